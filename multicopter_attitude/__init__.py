@@ -1,0 +1,8 @@
+"""Attitude control for Crazyflies after Mueller, "Multicopter attitude control for recovery
+from large disturbances"."""
+
+from multicopter_attitude.control.laws import Controller
+from multicopter_attitude.control.loading import create_controller
+
+__version__ = "0.1.0"
+__all__ = ["Controller", "__version__", "create_controller"]

@@ -1,0 +1,85 @@
+"""Reads text and YAML files as people really save them."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from multicopter_attitude.errors import InputError
+
+MAX_YAML_BYTES = 1_000_000
+MAX_YAML_VALUES = 100_000
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The text with plain line ends and spaces, from UTF-8, UTF-16 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB.")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", errors="replace")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a key that stands twice, where PyYAML would silently drop the first."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode) and key.value != "<<":
+                if key.value in seen:
+                    problem = f"'{key.value}' stands twice; merge the two"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _decimal(loader: _Loader, node: Any) -> Any:
+    # YAML 1.1 would read 010 as eight.
+    return int(node.value) if node.value.lstrip("+-").isdigit() else loader.construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _decimal)
+
+
+def yaml_value(text: str) -> Any:
+    """One value as a file would give it. What is not YAML stays text."""
+    try:
+        return yaml.load(text, _Loader)
+    except (yaml.YAMLError, ValueError, RecursionError):
+        return text
+
+
+def read_yaml(path: Path) -> Any:
+    text = read_text(path, MAX_YAML_BYTES)
+    try:
+        tree = yaml.load(text.expandtabs(2), _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        tabs = [n for n, row in enumerate(text.split("\n"), 1) if row.lstrip(" ").startswith("\t")]
+        hint = f" Line {tabs[0]} is indented with a tab; use spaces." if tabs else ""
+        raise InputError(f"{path}{line}: {error.problem}.{hint}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid YAML: {error}") from None
+    # Aliases can make a small file endless.
+    pending = [tree]
+    for _ in range(MAX_YAML_VALUES):
+        if not pending:
+            return tree
+        item = pending.pop()
+        if isinstance(item, dict | list):
+            pending.extend(item.values() if isinstance(item, dict) else item)
+    raise InputError(f"{path} holds more than the limit of {MAX_YAML_VALUES} values.")
