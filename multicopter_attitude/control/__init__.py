@@ -1,0 +1,1 @@
+"""The maths of the cascade. Nothing here knows of ROS, clocks or Crazyflies."""

@@ -1,0 +1,116 @@
+"""The steps from a position error to a torque, and from the torque back to a rate command."""
+
+import math
+from typing import NamedTuple
+
+from multicopter_attitude.control.algebra import (
+    GRAVITY,
+    IDENTITY,
+    TINY,
+    UP,
+    ZERO,
+    Quat,
+    Real,
+    Vec3,
+    clip,
+    minimum,
+    sqrt,
+)
+from multicopter_attitude.control.laws import Controller
+from multicopter_attitude.control.rotations import attitude_for, yaw_of
+
+LIFT = GRAVITY * UP
+MIN_LIFT = 0.3 * GRAVITY
+"""The least upward thrust for each kg. Motors that stop can make no torque."""
+
+
+class State(NamedTuple):
+    """Where a vehicle is and how it moves, in one control cycle."""
+
+    stamp: int = 0
+    position: Vec3 = ZERO
+    attitude: Quat = IDENTITY
+    velocity_world: Vec3 = ZERO
+    rate_body: Vec3 = ZERO
+
+
+class Reference(NamedTuple):
+    """Where it should be. All vectors are in the world frame."""
+
+    stamp: int = 0
+    position: Vec3 = ZERO
+    attitude: Quat = IDENTITY
+    velocity: Vec3 = ZERO
+    rate_world: Vec3 = ZERO
+    acceleration: Vec3 = ZERO
+    angular_acceleration_world: Vec3 = ZERO
+
+
+class Wrench(NamedTuple):
+    """Thrust along body z in N, and torque in the body frame in N m."""
+
+    stamp: int
+    thrust: Real
+    torque: Vec3
+
+
+class Cascade(NamedTuple):
+    """The constants of one vehicle's loops. `drag` is in 1/s, and `max_lift` in m/s^2."""
+
+    mass: float
+    inertia: Vec3
+    drag: float
+    k_position: float
+    k_velocity: float
+    k_rate: Vec3
+    max_tilt: float
+    max_lift: float
+
+    def acceleration(self, state: State, reference: Reference, extra: Vec3 = ZERO) -> Vec3:
+        """The PD law with feed-forward: the desired acceleration, without gravity."""
+        return self.limit(
+            self.k_position * (reference.position - state.position)
+            + self.k_velocity * (reference.velocity - state.velocity_world)
+            + reference.acceleration
+            + self.drag * reference.velocity
+            + extra
+        )
+
+    def limit(self, acceleration: Vec3) -> Vec3:
+        """What tilt and thrust allow. Height is served first, and the rest goes sideways."""
+        x, y, z = acceleration
+        lift = clip(z + GRAVITY, MIN_LIFT, self.max_lift)
+        spare = sqrt((self.max_lift - lift) * (self.max_lift + lift))  # Never rounds below zero.
+        allowed = minimum(lift * math.tan(self.max_tilt), spare)
+        share = minimum(allowed / (sqrt(x * x + y * y) + TINY), 1.0)
+        return Vec3(share * x, share * y, lift - GRAVITY)
+
+    def attitude_error(self, state: State, reference: Reference, acceleration: Vec3) -> Quat:
+        """R_e = R_des^T R."""
+        desired = attitude_for(acceleration + LIFT, yaw_of(reference.attitude))
+        return desired.inverse() @ state.attitude
+
+    def wrench(
+        self, law: Controller, state: State, reference: Reference, acceleration: Vec3
+    ) -> Wrench:
+        """The law in its full tracking form, for an acceleration that is within the limits."""
+        rate = state.rate_body
+        # R^T of a world vector is the paper's R_e^T of the same vector in the desired frame.
+        desired_rate = state.attitude.unrotate(reference.rate_world)
+        rate_error = rate - desired_rate
+        alpha = (
+            law.alpha(self.attitude_error(state, reference, acceleration), rate_error)
+            + state.attitude.unrotate(reference.angular_acceleration_world)
+            - rate_error.cross(desired_rate)  # The paper leaves out R_e^T in this term.
+        )
+        torque = alpha.times(self.inertia) + rate.cross(rate.times(self.inertia))
+        # Not projected on body z: rotors that keep turning while inverted save height.
+        return Wrench(state.stamp, self.mass * (acceleration + LIFT).norm(), torque)
+
+    def rate_command(self, torque: Vec3, rate: Vec3) -> Vec3:
+        """The body rate from which an on-board loop with gain K_rate makes `torque` again.
+
+        `rate` must be the one that made the torque, so that its noise cancels.
+        """
+        alpha = (torque - rate.cross(rate.times(self.inertia))).over(self.inertia)
+        return rate + alpha.over(self.k_rate)
