@@ -1,0 +1,9 @@
+# Two vehicles with different laws: multicopter-attitude fly --sim --params config/two_vehicles.yaml
+/**:
+  ros__parameters:
+    vehicles: [cf1, cf2]
+    mission: hover
+/cf2/**:
+  ros__parameters:
+    controller: quaternion_tilt
+    gains: {k_tilt: 150}

@@ -1,0 +1,160 @@
+"""Reads ROS parameter files and `KEY=VALUE` settings into one Config for each vehicle."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from multicopter_attitude.config.derived import check_laws
+from multicopter_attitude.config.schema import Config
+from multicopter_attitude.config.values import SPECS, changed, checked
+from multicopter_attitude.control.loading import find_class
+from multicopter_attitude.errors import InputError, suggest
+from multicopter_attitude.textfiles import read_yaml, yaml_value
+
+VEHICLE_NODES = ("bridge", "position", "attitude", "guard")
+SHARED_NODES = ("sim", "recorder")
+# Every ROS node has these, so templates and `ros2 param dump` write them.
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+class Entry(NamedTuple):
+    """One value, with the place that it came from and the nodes that it is for."""
+
+    source: str
+    nodes: str
+    key: str
+    value: Any
+
+
+def load(
+    files: Iterable[str | Path] = (),
+    settings: Iterable[str] = (),
+    base: Mapping[str, Any] | None = None,
+) -> list[Config]:
+    """Later files win over earlier ones, `settings` over files, and all of them over `base`."""
+    entries = read_entries(files, settings)
+    names = checked("vehicles", (base or {}).get("vehicles", Config().vehicles))
+    for entry in entries:
+        if entry.key == "vehicles":
+            names = entry.value
+    for entry in entries:
+        if names and not any(_applies(entry.nodes, name) for name in names):
+            known = ["/**"] + [f"/{v}/{node}" for v in names for node in ("**", *VEHICLE_NODES)]
+            raise InputError(
+                f"{entry.source}: no node is called '{entry.nodes}', so '{entry.key}' would be "
+                f"ignored. {suggest(entry.nodes, known)}"
+            )
+    configs = []
+    for index, name in enumerate(names or ("",)):
+        side = 1.5 * ((index + 1) // 2) * (1 if index % 2 else -1)
+        values = {"sim.start_position": (0.0, side + 0.0, 0.0), **(base or {}), "vehicles": names}
+        configs.append(apply(replace(Config(), name=name), entries, values))
+    if len({c.mocap.topic.replace("{vehicle}", c.name) for c in configs}) < len(configs):
+        raise InputError("Two vehicles share one 'mocap.topic'. Put {vehicle} in its name.")
+    return configs
+
+
+def apply(
+    config: Config, entries: Sequence[Entry], base: Mapping[str, Any] | None = None
+) -> Config:
+    """`config` with the entries that are for its vehicle. Laws that they name are tried."""
+    own = [entry for entry in entries if _applies(entry.nodes, config.name)]
+    try:
+        config = changed(config, {**(base or {}), **{entry.key: entry.value for entry in own}})
+        if any(entry.key.startswith(("controller", "spare_controllers")) for entry in own):
+            check_laws(config)
+    except InputError as error:
+        blamed = [entry for entry in own if entry.key in str(error)] or own
+        sources = ", ".join(dict.fromkeys(entry.source for entry in blamed))
+        raise InputError(f"{sources}: {error}" if sources else str(error)) from None
+    return config
+
+
+def read_entries(files: Iterable[str | Path], settings: Iterable[str]) -> list[Entry]:
+    entries = [entry for file in files for entry in _file_entries(Path(file))]
+    entries += [_setting_entry(setting) for setting in settings]
+    entries = [entry for entry in entries if not _is_ros_own(entry)]
+    for index, entry in enumerate(entries):
+        try:
+            value = checked(entry.key, entry.value)
+            if entry.key == "controller":
+                find_class(value)
+        except InputError as error:
+            named = entry.key != "controller" or "'controller'" in str(error)
+            where = "" if named else "in 'controller': "
+            where += "" if entry.nodes == "/**" else f"under '{entry.nodes}': "
+            raise InputError(f"{entry.source}: {where}{error}") from None
+        entries[index] = entry._replace(value=value)
+    return entries
+
+
+def _is_ros_own(entry: Entry) -> bool:
+    if entry.key == "use_sim_time" and str(entry.value).lower() != "false":
+        raise InputError(
+            f"{entry.source}: 'use_sim_time' must be false. The nodes run on the computer's "
+            "clock, in simulation too."
+        )
+    return entry.key.partition(".")[0] in _ROS_OWN
+
+
+def _file_entries(path: Path) -> Iterator[Entry]:
+    def walk(tree: Any, nodes: str) -> Iterator[Entry]:
+        if not isinstance(tree, dict):
+            raise InputError(
+                f"{path}: '{nodes.lstrip('/') or 'the file'}' is not under a node's "
+                "'ros__parameters' (two underscores). Begin the file with '/**:' and, "
+                "indented below it, 'ros__parameters:'."
+            )
+        for name, child in tree.items():
+            if name != "ros__parameters":
+                yield from walk(child, f"{nodes}/{str(name).strip('/')}")
+            elif not nodes or not isinstance(child or {}, dict):
+                raise InputError(f"{path}: 'ros__parameters' needs '/**:' above and keys below.")
+            else:
+                for key, value in dotted(child or {}):
+                    yield Entry(str(path), nodes, key, _beside(path, key, value))
+
+    return walk(read_yaml(path) or {}, "")
+
+
+def _beside(path: Path, key: str, value: Any) -> Any:
+    """A file name in a parameter file counts from that file's folder, if it is there."""
+    if key in ("mission", "crazyswarm2.config_file") and (path.parent / str(value)).is_file():
+        return str((path.parent / value).resolve())
+    return value
+
+
+def dotted(tree: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        if isinstance(value, dict):
+            yield from dotted(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
+
+
+def _setting_entry(setting: str) -> Entry:
+    key, equals, text = setting.partition("=")
+    if not equals:
+        raise InputError(f"--set {setting}: write KEY=VALUE, as in gains.k_tilt=150.")
+    vehicle, _, key = key.strip().removesuffix(":").rpartition("/")
+    value = yaml_value(text) if text.strip() else ""
+    single = key in SPECS and not isinstance(SPECS[key].default, tuple)
+    if isinstance(value, str) and "," in value and not single:
+        value = [item.strip() for item in value.strip("()").split(",")]
+    return Entry("--set", f"/{vehicle.strip('/')}/**" if vehicle else "/**", key, value)
+
+
+def _applies(pattern: str, vehicle: str) -> bool:
+    """Whether a node key reaches any node of this vehicle. All its nodes share one Config."""
+    wild = {"**": r"(/\w+)*", "*": r"/\w+"}
+    regex = "".join(wild.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:])
+    nodes = [f"/{vehicle}/{node}" for node in VEHICLE_NODES]
+    nodes += [f"/{node}" for node in VEHICLE_NODES + SHARED_NODES]
+    return any(re.fullmatch(regex, node) for node in nodes)
+
+
+def sets_for(entries: Iterable[Entry], vehicle: str) -> dict[str, Any]:
+    """The values that the user has given for this vehicle."""
+    return {entry.key: entry.value for entry in entries if _applies(entry.nodes, vehicle)}

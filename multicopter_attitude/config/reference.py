@@ -1,0 +1,59 @@
+"""Writes docs/parameters.md from the schema: `python -m multicopter_attitude.config.reference`."""
+
+import json
+import math
+
+from multicopter_attitude.config.schema import Spec
+from multicopter_attitude.config.values import SPECS
+
+INTRODUCTION = """\
+# Parameters
+
+<!-- Generated from config/schema.py by `make docs`. -->
+
+Parameters come from ordinary ROS parameter files (`--params FILE`, or `params:=FILE` for a launch
+file) and from `--set KEY=VALUE`. Later files win over earlier ones, and `--set` wins over all.
+Within a file too the later value wins, so put `/**` first.
+
+```yaml
+/**:
+  ros__parameters:
+    controller: quaternion_tilt
+    gains: {k_tilt: 150}
+/cf2/**:                      # only for the vehicle cf2
+  ros__parameters:
+    gains.k_position: 6
+```
+
+- All nodes of a vehicle share one set of values, as the bridge must invert the attitude node's
+  torque with the same gains. So a key such as `attitude` or `/cf1/bridge` reaches them all.
+- A misspelt or repeated key, an unknown node and a value out of range stop the start.
+  `2`, `2.0` and `2e0` mean the same. A file may have up to 1 MB.
+- ROS's own `use_sim_time: false`, `start_type_description_service` and `qos_overrides` are
+  passed over.
+- `gains.k_tilt / gains.k_rate` draws a warning above 6 1/s, and is refused above 9.
+- Only parameters with a node under "In flight" can change while it runs, as in
+  `ros2 param set /cf1/attitude controller rotation_vector`.
+- `controller_params.*` go to [a law of your own](controllers.md).
+
+| Name | Default | Unit | Range | In flight | Meaning |
+|---|---|---|---|---|---|
+"""
+
+
+def limits_of(spec: Spec) -> str:
+    if spec.choices:
+        return ", ".join(spec.choices)
+    return f"{spec.low:.10g} to {spec.high:.10g}" if math.isfinite(spec.low) else ""
+
+
+def page() -> str:
+    rows = (
+        (f"`{key}`", f"`{json.dumps(s.default)}`", s.unit, limits_of(s), s.live, s.meaning)
+        for key, s in SPECS.items()
+    )
+    return INTRODUCTION + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+if __name__ == "__main__":
+    print(page(), end="")

@@ -1,0 +1,1 @@
+"""What is particular to a Crazyflie: presets, wire units and firmware settings."""

@@ -1,0 +1,60 @@
+"""From body rates and thrust in SI units to the fields of Crazyswarm2's `cmd_vel_legacy`."""
+
+import math
+from typing import NamedTuple
+
+from multicopter_attitude.control.algebra import Real, Vec3, clip
+
+FULL_SCALE = 65535.0
+MAX_THRUST = 60000.0
+"""The C++ server narrows thrust to 16 bits before it caps it, so more could wrap to nothing."""
+YAW_FEED_FORWARD = 10.0
+"""The firmware wraps the yaw field at 180, so we send a tenth and it multiplies by ten."""
+MAX_RATE = math.radians(1750.0)
+"""Inside both the gyro's range and the wrap of the yaw field."""
+
+DEGREES = 180.0 / math.pi
+
+
+class Command(NamedTuple):
+    """The four fields of the Twist that Crazyswarm2 reads."""
+
+    stamp: int
+    linear_x: Real = 0.0
+    linear_y: Real = 0.0
+    linear_z: Real = 0.0
+    angular_z: Real = 0.0
+
+
+class Wire(NamedTuple):
+    """The conversion for one vehicle. `full_thrust` is the total force in N at 65535 counts."""
+
+    backend: str
+    full_thrust: float
+
+    @property
+    def max_thrust(self) -> float:
+        return self.full_thrust * MAX_THRUST / FULL_SCALE
+
+    @property
+    def _pitch_sign(self) -> float:
+        # The firmware's pitch is mirrored. Both servers mirror it too, and cflib does so again.
+        return 1.0 if self.backend == "cpp" else -1.0
+
+    def command(self, stamp: int, rate_body: Vec3, thrust: Real) -> Command:
+        return Command(
+            stamp,
+            linear_x=self._pitch_sign * DEGREES * clip(rate_body.y, -MAX_RATE, MAX_RATE),
+            linear_y=DEGREES * clip(rate_body.x, -MAX_RATE, MAX_RATE),
+            linear_z=clip(thrust * (FULL_SCALE / self.full_thrust), 0.0, MAX_THRUST),
+            angular_z=DEGREES / YAW_FEED_FORWARD * clip(rate_body.z, -MAX_RATE, MAX_RATE),
+        )
+
+    def meaning(self, command: Command) -> tuple[Vec3, Real]:
+        """The body rate in rad/s and the thrust in N that a command asks for."""
+        degrees = Vec3(
+            command.linear_y,
+            self._pitch_sign * command.linear_x,
+            YAW_FEED_FORWARD * command.angular_z,
+        )
+        return degrees * (1.0 / DEGREES), command.linear_z * (self.full_thrust / FULL_SCALE)
