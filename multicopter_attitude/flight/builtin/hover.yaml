@@ -1,0 +1,4 @@
+steps:
+  - takeoff: {height: 1.0}
+  - hold: 10
+  - land

@@ -1,0 +1,239 @@
+"""The state machine that owns the flight mode and the failsafes. docs/safety.md lists them."""
+
+import math
+from collections.abc import Callable
+
+from multicopter_attitude.config import Config
+from multicopter_attitude.control.algebra import GRAVITY, ZERO
+from multicopter_attitude.control.cascade import MIN_LIFT
+from multicopter_attitude.control.rotations import tilt_of
+from multicopter_attitude.flight import modes
+from multicopter_attitude.flight.airspace import beyond, describe
+from multicopter_attitude.flight.preflight import LOG_TIMEOUT, POSE_FAULTS, Conditions
+from multicopter_attitude.snapshot import Stateful
+
+FRESH = 0.05
+"""Seconds for which a pose counts as the present."""
+TOUCHDOWN_HEIGHT = 0.02
+LIFTOFF_HEIGHT, LIFTOFF_TIMEOUT = 0.1, 5.0
+UNSEEN_CLIMB, SEEN_CLIMB = 2.0, 0.03
+"""Metres. Thrust enough for the first must show the second, or the poses may be another body's."""
+LAUNCH_SECONDS, LAUNCH_DRIFT = 4.0, 0.3
+"""Wrong frames show in the first seconds: as a flip, or as a climb that seems to go sideways."""
+CRASH_TILT, CRASH_SPEED = math.radians(60.0), 2.2
+RECOVERED_TILT, RECOVERED_SPEED, RECOVERY_TIMEOUT = math.radians(20.0), 0.4, 6.0
+RECOVERED_FOR = 0.7
+"""Seconds. Any sooner, a blind descent would drift for metres: the thrust is not learnt yet."""
+
+
+class ModeMachine(Stateful):
+    """`announce(before, code, text)` hears of every change of mode."""
+
+    def __init__(self, config: Config, announce: Callable[[str, str, str], None]) -> None:
+        self._config, self._announce = config, announce
+        self.mode = modes.IDLE
+        self.entered_at = 0.0
+        self.entered_height = 0.0
+        self.ground = config.flight.floor_height
+        self.start = ZERO
+        self.launched_at = -math.inf
+        self.due_speed = self.due_climb = self.due_at = 0.0
+        """How the thrust of this take-off would have raised the configured vehicle, and by when."""
+        self.down_by = math.inf
+        self.pose_steps = 0
+        self.flights = 0
+        self.failsafe = ""
+        self.reason = ""
+        self.since: dict[str, float] = {}
+
+    def begin(self, seen: Conditions, what: str) -> None:
+        """A take-off or throw has been accepted."""
+        floor, height = self._config.flight.floor_height, seen.state.position.z
+        # At rest the markers stand a little above the floor. A table is not the ground.
+        self.ground = height if height < floor + 0.15 else floor
+        self.pose_steps = seen.pose_steps
+        self.flights += 1
+        self.failsafe = self.reason = ""
+        self.since = {}
+        self.enter(seen, modes.ARMING, what, f"Checking the firmware before the {what}.")
+
+    def enter(self, seen: Conditions, mode: str, code: str, text: str) -> None:
+        before, self.mode = self.mode, mode
+        self.entered_at, self.entered_height = seen.now, seen.state.position.z
+        if mode == modes.TAKEOFF:
+            self.start, self.launched_at = seen.state.position, seen.now
+            self.due_speed, self.due_climb, self.due_at = 0.0, 0.0, seen.now
+        elif mode in modes.RESCUE and before not in modes.RESCUE:
+            # Twice the time that an emergency landing needs, and some to brake.
+            self.down_by = seen.now + 6.0 + 4.0 * max(self.entered_height - self.ground, 0.0)
+        elif mode not in modes.POWERED:
+            self.launched_at = -math.inf
+        self._announce(before, code, text)
+
+    def stalled(self, now: float) -> float:
+        """Seconds for which an emergency landing has been seen not to sink."""
+        return now - self.since.get("stalled", now)
+
+    def fail(self, seen: Conditions, mode: str, code: str, text: str) -> None:
+        if not self.failsafe:
+            self.failsafe, self.reason = code, text
+        self.enter(seen, mode, code, text)
+
+    def update(self, seen: Conditions) -> None:
+        """Runs once a cycle. The gravest matter comes first."""
+        if self.mode == modes.WAITING_FOR_THROW:
+            self._wait(seen)
+        elif self.mode in modes.POWERED:
+            checks = self._launch, self._cut, self._tracking, self._touchdown, self._rescue
+            for check in (*checks, self._advance):
+                if failure := check(seen):
+                    return self.fail(seen, *failure)
+                if self.mode not in modes.POWERED:
+                    break
+
+    def _held(self, name: str, condition: bool, now: float, seconds: float) -> bool:
+        """Whether `condition` has been true without a break for `seconds`."""
+        if not condition:
+            self.since.pop(name, None)
+            return False
+        return now - self.since.setdefault(name, now) >= seconds
+
+    def _wait(self, seen: Conditions) -> None:
+        if seen.now - self.entered_at > self._config.throw.timeout:
+            self.fail(seen, modes.IDLE, "throw_timeout", "No throw came in time.")
+        elif seen.log_age > LOG_TIMEOUT or seen.graph.rivals or seen.graph.missing:
+            text = "Do not throw: the link to the vehicle, or one of the nodes, has failed."
+            self.fail(seen, modes.IDLE, "throw_cancelled", text)
+        elif self._control_lost(seen) or (seen.vehicle and seen.vehicle.lock()):
+            text = "Do not throw: the controller or the firmware is not ready."
+            self.fail(seen, modes.IDLE, "throw_cancelled", text)
+        elif seen.pose_steps != self.pose_steps:
+            text = "Do not throw: the pose has flipped or jumped. Keep your hand off the markers."
+            self.fail(seen, modes.IDLE, "throw_cancelled", text)
+
+    def _launch(self, seen: Conditions) -> tuple[str, str, str] | None:
+        if seen.pose_age > FRESH:
+            return None
+        advice = "The mocap's frames may be wrong: run `check --frames`."
+        x, y, _ = seen.state.position - self.start
+        if self.mode == modes.TAKEOFF and math.hypot(x, y) > LAUNCH_DRIFT:
+            return modes.STOPPED, "wrong_frames", f"It went sideways instead of up. {advice}"
+        early = seen.now - self.launched_at < LAUNCH_SECONDS
+        if early and tilt_of(seen.state.attitude) > self._config.flight.max_tilt + 0.7:
+            return modes.CRASHED, "crash", f"The vehicle flipped after take-off. {advice}"
+        return None
+
+    def _cut(self, seen: Conditions) -> tuple[str, str, str] | None:
+        if seen.vehicle and seen.vehicle.lock():
+            return modes.CRASHED, "firmware_lock", seen.vehicle.lock()
+        if seen.pose_age > FRESH:
+            return None
+        state, now, fence = seen.state, seen.now, self._config.geofence
+        height = state.position.z - self.ground
+        toppled = tilt_of(state.attitude) > max(CRASH_TILT, self._config.flight.max_tilt + 0.15)
+        stuck = self._held("stuck", toppled and state.velocity_world.norm() < 0.3, now, 0.4)
+        if self._held("toppled", toppled, now, 1.5) or stuck or (toppled and height < 0.1):
+            return modes.CRASHED, "crash", "The vehicle has toppled and is not recovering."
+        if height < 0.05 and state.velocity_world.z < -CRASH_SPEED:
+            speed = -state.velocity_world.z
+            return modes.CRASHED, "crash", f"The vehicle hit the floor at {speed:.1f} m/s."
+        if beyond(fence, state.position) > fence.cut_margin:
+            text = f"{describe(state.position)} is far outside the geofence."
+            return modes.STOPPED, "geofence_cut", text
+        if self.mode == modes.RECOVERING and now - self.entered_at > RECOVERY_TIMEOUT:
+            return modes.CRASHED, "recovery_failed", "The vehicle did not recover in time."
+        return None
+
+    def _tracking(self, seen: Conditions) -> tuple[str, str, str] | None:
+        if self.mode != modes.BLIND_DESCENT:
+            if seen.pose_age <= self._config.safety.tracking_timeout:
+                return None
+            code = "attitude_flip" if seen.pose_verdict == "flip" else "tracking_lost"
+            text = f"Poses {POSE_FAULTS[seen.pose_verdict]}."
+            # After a tumble nobody knows which way the thrust points by now.
+            if not seen.calm or self.mode == modes.RECOVERING:
+                return modes.STOPPED, code, f"{text} The vehicle was tumbling: motors off."
+            return modes.BLIND_DESCENT, code, text
+        if seen.pose_age < FRESH:
+            return modes.EMERGENCY_LANDING, "tracking_back", "Poses are back."
+        # The prediction drifts, so go on below the floor by more, the further we have come.
+        drop = max(self.entered_height - self.ground, 0.0)
+        below = self.ground - seen.state.position.z
+        if below > min(drop, 0.2) + 0.3 * drop or seen.now - self.entered_at > 3.0 + 2.0 * drop:
+            return modes.STOPPED, "descent_over", "The vehicle should be on the floor by now."
+        return None
+
+    def _touchdown(self, seen: Conditions) -> tuple[str, str, str] | None:
+        still = seen.pose_age <= FRESH and abs(seen.state.velocity_world.z) < 0.15
+        self._held("stalled", still and self.mode == modes.EMERGENCY_LANDING, seen.now, 0.0)
+        if seen.pose_age > FRESH or self.mode == modes.TAKEOFF:
+            return None
+        low = seen.state.position.z < self.ground + TOUCHDOWN_HEIGHT
+        # Nothing hovers on half its weight, so it must stand on something, if it hears us at all.
+        light = seen.thrust < 0.5 * GRAVITY and seen.log_age < LOG_TIMEOUT
+        standing = self._held("standing", still and light, seen.now, 0.4)
+        if self.mode in (modes.LANDING, modes.EMERGENCY_LANDING) and (low or standing):
+            self.enter(seen, modes.IDLE, "landed", "Landed.")
+        elif low and self.mode == modes.RECOVERING:
+            return modes.CRASHED, "recovery_failed", "It hit the floor before it had recovered."
+        elif low:
+            return modes.IDLE, "floor_contact", "The vehicle sank to the floor. Check its mass."
+        return None
+
+    def _control_lost(self, seen: Conditions) -> bool:
+        # The count keeps a stall of the bridge itself from being blamed on the others.
+        return seen.wrench_age > self._config.safety.control_timeout and seen.unanswered >= 5
+
+    def _rescue(self, seen: Conditions) -> tuple[str, str, str] | None:
+        if self.mode not in modes.CASCADE:
+            if seen.now <= self.down_by:
+                return None
+            return modes.STOPPED, "descent_over", "No touchdown was seen in time."
+        down, config = modes.EMERGENCY_LANDING, self._config
+        if self._control_lost(seen):
+            return down, "control_lost", "The position or attitude node has stopped answering."
+        if seen.graph.rivals:
+            return down, "rival_publisher", f"Also publishing: {', '.join(seen.graph.rivals)}."
+        if seen.log_age > LOG_TIMEOUT:
+            return down, "link_lost", "The vehicle's log has stopped: the radio link is down."
+        if seen.pose_steps != self.pose_steps and self.mode != modes.RECOVERING:
+            return down, "pose_jump", "The pose has jumped, and may be that of another body."
+        outside = seen.pose_age < FRESH and beyond(config.geofence, seen.state.position) > 0.0
+        if outside and self.mode != modes.RECOVERING:
+            return down, "geofence", f"Left the geofence at {describe(seen.state.position)}."
+        allowed = 8.0 + (self.entered_height - self.ground) / config.flight.landing_speed
+        if self.mode == modes.LANDING and seen.now - self.entered_at > allowed:
+            return down, "landing_timeout", "The landing is taking too long."
+        return None
+
+    def _climb_missing(self, seen: Conditions) -> bool:
+        step, self.due_at = seen.now - self.due_at, seen.now
+        self.due_speed = max(self.due_speed + (seen.thrust - GRAVITY) * step, 0.0)
+        self.due_climb += self.due_speed * step
+        return self.due_climb > UNSEEN_CLIMB and seen.state.position.z < self.start.z + SEEN_CLIMB
+
+    def _advance(self, seen: Conditions) -> tuple[str, str, str] | None:
+        state, fresh = seen.state, seen.pose_age < FRESH
+        if self.mode == modes.TAKEOFF:
+            if fresh and state.position.z > self.entered_height + LIFTOFF_HEIGHT:
+                self.enter(seen, modes.FLYING, "airborne", "Airborne.")
+            elif self._held("unwilling", seen.thrust < 1.05 * MIN_LIFT, seen.now, 0.3):
+                return modes.IDLE, "no_liftoff", "The position node has refused the take-off."
+            elif self._climb_missing(seen) or seen.now - self.entered_at > LIFTOFF_TIMEOUT:
+                text = (
+                    "It did not lift off. Check the mass and the propellers, and that "
+                    "mocap.topic is this vehicle's rigid body."
+                )
+                return modes.IDLE, "no_liftoff", text
+        elif self.mode == modes.RECOVERING:
+            level = tilt_of(state.attitude) < RECOVERED_TILT
+            calm = fresh and level and state.velocity_world.norm() < RECOVERED_SPEED
+            if self._held("calm", calm, seen.now, RECOVERED_FOR):
+                self.enter(seen, modes.FLYING, "recovered", "Recovered.")
+        elif self.mode == modes.FLYING:
+            volts = seen.vehicle.battery if seen.vehicle else math.inf
+            if self._held("battery", volts < self._config.safety.landing_voltage, seen.now, 2.0):
+                return modes.LANDING, "low_battery", f"The battery is at {volts:.2f} V."
+            if "guard" in seen.graph.missing:
+                return modes.LANDING, "guard_lost", "The guard has gone."
+        return None

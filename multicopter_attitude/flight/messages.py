@@ -1,0 +1,119 @@
+"""The values that pass between the nodes, besides State, Reference, Wrench and Command."""
+
+import typing
+from typing import Any, NamedTuple
+
+from multicopter_attitude.control.algebra import ZERO, Quat, Vec3
+
+
+class Pose(NamedTuple):
+    """Stamps are nanoseconds. A mocap's may be on any clock, or nonsense."""
+
+    stamp: int
+    position: Vec3
+    attitude: Quat
+
+
+class Acceleration(NamedTuple):
+    stamp: int
+    world: Vec3
+
+
+class Event(NamedTuple):
+    """Something that the user should know. `level` is info, warning or error."""
+
+    stamp: int
+    level: str
+    code: str
+    text: str
+
+
+class Diagnostic(NamedTuple):
+    stamp: int
+    name: str
+    level: str
+    text: str
+    values: dict[str, Any]
+
+
+class Reply(NamedTuple):
+    ok: bool
+    text: str
+
+
+class Graph(NamedTuple):
+    """What the bridge can see of the other processes."""
+
+    server: bool = False
+    missing: tuple[str, ...] = ()
+    """Those of our own nodes that should be there and are not."""
+    rivals: tuple[str, ...] = ()
+    """Other publishers of the bridge's topics."""
+    pose_topics: tuple[str, ...] = ()
+
+
+class Status(NamedTuple):
+    """The bridge's summary, for missions and the status line."""
+
+    mode: str
+    flights: int
+    """How many take-offs and throws it has accepted."""
+    failsafe: str
+    """The code of the first thing that went wrong in the latest flight."""
+    reason: str
+    refusals: tuple[tuple[str, str], ...]
+    """Code and text of all that bars a take-off now."""
+    handshake: str
+    position: Vec3
+    yaw: float
+    pose_rate: float
+    battery: float
+
+
+class Task(NamedTuple):
+    """An order to the position node: takeoff, go_to, trajectory or multisine."""
+
+    kind: str
+    id: int = 0
+    position: Vec3 = ZERO
+    relative: bool = True
+    yaw: float | None = None
+    smooth: bool = True
+    duration: float = 0.0
+    pieces: tuple[Any, ...] = ()
+    route: tuple[Any, ...] = ()
+    """The ground track of the whole mission, to keep other vehicles away from."""
+
+
+class Progress(NamedTuple):
+    """`state` is accepted, done or refused."""
+
+    id: int
+    state: str
+    reason: str = ""
+
+
+class Claim(NamedTuple):
+    """The ground track, as [x, y] points, that a vehicle needs for itself."""
+
+    vehicle: str
+    moving: bool
+    track: tuple[Any, ...]
+
+
+def rebuild(kind: Any, data: Any) -> Any:
+    """A value of type `kind` from its JSON form, in which all our records are lists."""
+    if typing.get_origin(kind) is tuple:
+        return tuple(data)
+    if not hasattr(kind, "_fields"):
+        return data
+    if kind in (Vec3, Quat):
+        return kind(*data)
+    if kind not in _FIELD_TYPES:
+        _FIELD_TYPES[kind] = typing.get_type_hints(kind)
+    types = _FIELD_TYPES[kind]
+    named = data if isinstance(data, dict) else dict(zip(types, data, strict=False))
+    return kind(**{name: rebuild(types[name], value) for name, value in named.items()})
+
+
+_FIELD_TYPES: dict[Any, dict[str, Any]] = {}

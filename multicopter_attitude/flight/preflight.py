@@ -1,0 +1,141 @@
+"""All that bars a take-off, each with its cause in words."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from multicopter_attitude.config import Config
+from multicopter_attitude.config.derived import preset_of
+from multicopter_attitude.control.algebra import ZERO, Vec3
+from multicopter_attitude.control.cascade import State
+from multicopter_attitude.control.rotations import tilt_of
+from multicopter_attitude.crazyflie import telemetry
+from multicopter_attitude.crazyflie.handshake import Problem
+from multicopter_attitude.crazyflie.telemetry import VehicleStatus
+from multicopter_attitude.flight.airspace import beyond, describe
+from multicopter_attitude.flight.messages import Graph
+
+MAX_TILT = math.radians(15.0)
+MAX_SPEED = 0.2
+MAX_RATE = 1.0
+LOG_TIMEOUT = 1.0
+IN_THE_HAND = ("tilted", "moving")
+"""The refusals that do not apply to a throw."""
+
+POSE_FAULTS = {
+    "ok": "have stopped",
+    "silent": "do not come",
+    "invalid": "are zero or not finite",
+    "frozen": "repeat without change",
+    "flip": "have flipped, as happens with symmetric markers",
+    "jump": "jump about; if they are in millimetres, set mocap.scale to 0.001",
+}
+
+
+class Conditions(NamedTuple):
+    """What the bridge knows in one cycle. The fields ending in `_age` are in seconds."""
+
+    now: float
+    state: State
+    pose_age: float
+    pose_verdict: str
+    pose_rate: float
+    wrench_age: float
+    unanswered: int
+    """States sent since the last wrench."""
+    log_age: float
+    vehicle: VehicleStatus | None
+    graph: Graph
+    thrust: float
+    """The latest command, in m/s^2."""
+    calm: bool = True
+    """Whether the latest pose was upright and not spinning."""
+    pose_steps: int = 0
+    """A count of the lasting flips and jumps of the pose."""
+    drift: Vec3 = ZERO
+    turn: Vec3 = ZERO
+    """Smoothed velocity and body rate, while the motors are off."""
+
+
+def pose_topic(config: Config) -> str:
+    return config.mocap.topic.replace("{vehicle}", config.name)
+
+
+def refusals(config: Config, seen: Conditions) -> list[Problem]:
+    return [*_pose(config, seen), *_nodes(seen), *_vehicle(config, seen)]
+
+
+def throw_refusals(config: Config) -> Iterator[Problem]:
+    if preset_of(config).brushless and not config.throw.allow_brushless:
+        text = "A brushless vehicle turns its propellers in your hand. See throw.allow_brushless."
+        yield "brushless_throw", text
+    if config.controller == "skew_symmetric" and needs_consent(config):
+        text = "skew_symmetric often fails to recover. See safety.allow_skew_symmetric."
+        yield "needs_consent", text
+    if config.flight.floor_height + config.throw.min_height + 0.3 > config.geofence.max[2]:
+        yield "low_ceiling", "The geofence must reach at least 0.3 m above throw.min_height."
+
+
+def needs_consent(config: Config) -> bool:
+    """Whether `skew_symmetric` is barred from errors over 90 degrees."""
+    return not (config.sim.enabled or config.safety.allow_skew_symmetric)
+
+
+def _pose(config: Config, seen: Conditions) -> Iterator[Problem]:
+    topic, state = pose_topic(config), seen.state
+    if seen.pose_age > 0.2 or seen.pose_verdict == "jump":
+        others = ", ".join(seen.graph.pose_topics) or "none"
+        yield (
+            "no_poses",
+            f"Poses on {topic} {POSE_FAULTS[seen.pose_verdict]}. Pose topics: {others}.",
+        )
+        return
+    if seen.pose_rate < config.mocap.min_rate:
+        text = f"Usable poses come at {seen.pose_rate:.0f} Hz, under {config.mocap.min_rate:g} Hz."
+        yield "low_pose_rate", text
+    if (tilt := tilt_of(state.attitude)) > MAX_TILT:
+        text = (
+            f"The vehicle is tilted by {math.degrees(tilt):.0f} degrees. If it stands level, "
+            "the mocap's frames are wrong: run `check --frames`."
+        )
+        yield "tilted", text
+    if seen.drift.norm() > MAX_SPEED or seen.turn.norm() > MAX_RATE:
+        yield "moving", "The vehicle is moving, or its poses are very noisy."
+    if beyond(config.geofence, state.position) > 0.0:
+        text = f"{describe(state.position)} is outside the geofence."
+        if state.position.norm() > 15.0 and config.mocap.scale == 1.0:
+            text += " If the poses are in millimetres, set mocap.scale to 0.001."
+        yield "outside_geofence", text
+
+
+def _nodes(seen: Conditions) -> Iterator[Problem]:
+    if seen.graph.rivals:
+        yield "rival_publisher", f"Others publish on our topics: {', '.join(seen.graph.rivals)}."
+    # The guard reports for duty only once the server is there.
+    if missing := [name for name in seen.graph.missing if seen.graph.server or name != "guard"]:
+        yield "node_missing", f"Not running: {', '.join(missing)}."
+    if seen.wrench_age > 0.5 and seen.pose_age <= 0.2:
+        yield "no_control", "The position and attitude nodes do not answer."
+
+
+def _vehicle(config: Config, seen: Conditions) -> Iterator[Problem]:
+    name, vehicle = config.name, seen.vehicle
+    if not seen.graph.server:
+        yield "no_server", f"No Crazyswarm2 server is connected to {name}. Are both on?"
+        return
+    if seen.log_age > LOG_TIMEOUT:
+        text = (
+            f"Nothing comes on /{name}/{telemetry.LOG_TOPIC}. `check` shows what crazyflies.yaml "
+            "needs. After a reboot or a lost link, restart Crazyswarm2."
+        )
+        yield "no_log", text
+    if vehicle is None:
+        yield "no_status", f"Nothing comes on /{name}/status. Turn it on in crazyflies.yaml."
+        return
+    if vehicle.lock():
+        yield "locked", vehicle.lock()
+    if vehicle.supervisor & telemetry.TUMBLED:
+        yield "tumbled", "The firmware reports a tumbled vehicle. Stand it upright."
+    if vehicle.battery < config.safety.takeoff_voltage:
+        limit = config.safety.takeoff_voltage
+        yield "low_battery", f"The battery is at {vehicle.battery:.2f} V, under {limit:g} V."

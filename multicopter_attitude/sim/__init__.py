@@ -1,0 +1,1 @@
+"""A simulated Crazyflie with its firmware, radio and motion capture."""

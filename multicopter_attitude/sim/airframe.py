@@ -1,0 +1,113 @@
+"""A rigid body with four lagging rotors, drag and a floor. It steps one vehicle or a batch."""
+
+import math
+from collections.abc import Sequence
+
+from multicopter_attitude.config import Config
+from multicopter_attitude.config.derived import preset_of
+from multicopter_attitude.control.algebra import (
+    GRAVITY,
+    TINY,
+    ZERO,
+    Quat,
+    Real,
+    Vec3,
+    anywhere,
+    sqrt,
+    where,
+)
+from multicopter_attitude.control.cascade import LIFT, State
+from multicopter_attitude.control.rotations import from_yaw, tilt_of, yaw_of
+
+STEP = 0.002
+"""Seconds: the period of the firmware's rate loop."""
+_ON_ITS_BACK = Quat(0.0, 1.0, 0.0, 0.0)
+
+
+class Airframe:
+    """The motors are M1 front right, M2 rear right, M3 rear left and M4 front left."""
+
+    def __init__(self, config: Config, start: State, floor: float | None) -> None:
+        sim, preset = config.sim, preset_of(config)
+        self.state = start
+        self.rotors: Sequence[Real] = (0.0, 0.0, 0.0, 0.0)
+        """Rotor speeds, in units whose square is the force in N."""
+        self.specific_force_body = start.attitude.unrotate(LIFT)
+        """What an accelerometer feels, in m/s^2."""
+        self.mass = config.vehicle.mass * sim.mass_scale
+        self.on_floor: Real = False
+        self._floor = floor
+        self._inertia = config.vehicle.inertia
+        self._lever = preset.arm / math.sqrt(2.0)
+        self._twist = preset.torque_per_force
+        self._offset = sim.centre_of_mass
+        self.set_motor_lag(sim.motor_lag)
+        hover_speeds = 4.0 * math.sqrt(self.mass * GRAVITY / 4.0)
+        self._drag = Vec3(*preset.drag) * (-sim.drag_scale / hover_speeds / self.mass)
+
+    def set_motor_lag(self, lag: Real) -> None:
+        """The time constant of rotor speed. It may differ across a batch."""
+        self._follow = 1.0 - math.e ** (-STEP / (lag + TINY))
+        self._follow_on_average = 1.0 - self._follow * lag / STEP
+
+    def step(self, forces: Sequence[Real]) -> None:
+        """Advances by STEP. `forces` are those at which the motors would settle."""
+        # Component by component: this is the simulator's inner loop.
+        stamp, (x, y, z), attitude, velocity, (p, q, r) = self.state
+        s1, s2, s3, s4 = self.rotors
+        f1, f2, f3, f4 = forces
+        g1, g2, g3, g4 = sqrt(f1) - s1, sqrt(f2) - s2, sqrt(f3) - s3, sqrt(f4) - s4
+        k = self._follow
+        self.rotors = s1 + k * g1, s2 + k * g2, s3 + k * g3, s4 + k * g4
+        # The mean speed over the step makes the force. The final one would act 1 ms early, and
+        # slow motors would seem to recover more often than they do.
+        k = self._follow_on_average
+        s1, s2, s3, s4 = s1 + k * g1, s2 + k * g2, s3 + k * g3, s4 + k * g4
+        f1, f2, f3, f4 = s1 * s1, s2 * s2, s3 * s3, s4 * s4
+        right, left = f1 + f2, f3 + f4
+        thrust = right + left
+        torque_x = self._lever * (left - right) - self._offset[1] * thrust
+        torque_y = self._lever * (f2 + f3 - f1 - f4) + self._offset[0] * thrust
+        torque_z = self._twist * (f2 + f4 - f1 - f3)
+
+        jx, jy, jz = self._inertia
+        p1 = p + (STEP / jx) * (torque_x + (jy - jz) * q * r)
+        q1 = q + (STEP / jy) * (torque_y + (jz - jx) * r * p)
+        r1 = r + (STEP / jz) * (torque_z + (jx - jy) * p * q)
+        k = 0.25 * STEP
+        turn = Quat(1.0, k * (p + p1), k * (q + q1), k * (r + r1))
+
+        (u, v, w), (dx, dy, dz), k = attitude.unrotate(velocity), self._drag, s1 + s2 + s3 + s4
+        self.specific_force_body = Vec3(u * dx * k, v * dy * k, w * dz * k + thrust / self.mass)
+        (u, v, w), (ax, ay, az) = velocity, attitude.rotate(self.specific_force_body)
+        u1, v1, w1 = u + ax * STEP, v + ay * STEP, w + (az - GRAVITY) * STEP
+        k = 0.5 * STEP
+        position = Vec3(x + (u + u1) * k, y + (v + v1) * k, z + (w + w1) * k)
+        self.state = State(
+            stamp, position, (attitude @ turn).normalized(), Vec3(u1, v1, w1), Vec3(p1, q1, r1)
+        )
+        if self._floor is not None:
+            self.on_floor = position[2] <= self._floor
+            if anywhere(self.on_floor):
+                self._rest_on_floor(attitude)
+
+    def _rest_on_floor(self, attitude: Quat) -> None:
+        """No bounce and no sliding. Beyond 60 degrees of tilt the vehicle falls on its back."""
+
+        def pick(resting: Sequence[Real], free: Sequence[Real]) -> Sequence[Real]:
+            if self.on_floor is True:
+                return resting
+            return [where(self.on_floor, a, b) for a, b in zip(resting, free, strict=True)]
+
+        state, upright = self.state, from_yaw(yaw_of(attitude))
+        toppled = tilt_of(attitude) > math.radians(60.0)
+        lying = [where(toppled, a, b) for a, b in zip(_ON_ITS_BACK, upright, strict=True)]
+        self.state = State(
+            state.stamp,
+            Vec3(*pick((*state.position[:2], self._floor), state.position)),
+            Quat(*pick(lying, state.attitude)),
+            Vec3(*pick(ZERO, state.velocity_world)),
+            Vec3(*pick(ZERO, state.rate_body)),
+        )
+        felt = self.state.attitude.unrotate(LIFT)
+        self.specific_force_body = Vec3(*pick(felt, self.specific_force_body))

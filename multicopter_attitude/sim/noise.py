@@ -1,0 +1,36 @@
+"""Seeded noise for one vehicle or a batch."""
+
+import random
+from typing import Any
+
+import numpy as np
+
+from multicopter_attitude.control.algebra import ZERO, Real, Vec3
+
+_STOCK = 2**20
+
+
+class Noise:
+    """Draws floats, or with `count` arrays of that length."""
+
+    def __init__(self, seed: int | str, count: int | None = None, dtype: Any = np.float64) -> None:
+        self._count = count
+        self._single = random.Random(seed)
+        self._batch = np.random.default_rng(self._single.getrandbits(64))
+        # Fresh normals would be a fifth of a batch's work. A window at a random place in a large
+        # stock gives each vehicle white noise all the same.
+        self._stock = self._batch.standard_normal(_STOCK + count if count else 0).astype(dtype)
+
+    def vector(self, deviation: float) -> Vec3:
+        if deviation == 0.0:
+            return ZERO
+        if self._count is None:
+            gauss = self._single.gauss
+            return Vec3(gauss(0.0, deviation), gauss(0.0, deviation), gauss(0.0, deviation))
+        places = (self._single.randrange(_STOCK) for _ in range(3))
+        return Vec3(*(deviation * self._stock[i : i + self._count] for i in places))
+
+    def chance(self, probability: float) -> Real:
+        if self._count is None:
+            return self._single.random() < probability
+        return self._batch.random(self._count) < probability
