@@ -1,0 +1,1 @@
+"""Reading bags, replay, identification and the report. None of it needs ROS."""

@@ -1,0 +1,213 @@
+"""Findings on how well the loops of one of our vehicles did."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from multicopter_attitude.analysis.finding import Finding
+from multicopter_attitude.analysis.series import Array, runs
+from multicopter_attitude.analysis.signals import Cycles
+from multicopter_attitude.config.derived import cascade_of, wire_of
+from multicopter_attitude.control.algebra import GRAVITY, UP
+from multicopter_attitude.control.cascade import LIFT
+from multicopter_attitude.crazyflie.wire import MAX_RATE
+from multicopter_attitude.flight import modes
+
+SATURATED_FOR, RADIO_GAP = 0.5, 0.25
+MASS_TOLERANCE, FADE_TOLERANCE, MAX_OFFSET = 0.04, 0.06, 0.1
+MAX_TILT_ERROR = math.radians(45.0)
+SWINGS, SLOWEST_SWING = 6, 1.7
+"""An oscillation has this many even half periods, each of at most this many seconds."""
+MIN_TILT_SWING, MIN_YAW_SWING, MIN_HEIGHT_SWING = math.radians(2.5), math.radians(8.0), 0.06
+RADIO_ADVICE = "Move the radio nearer, change its channel, or give it fewer vehicles."
+_MEASURE = "Fly the mission 'identify' to measure the delay."
+
+
+def check_control(cycles: Cycles) -> Iterator[Finding]:
+    if cycles.steady.any():
+        for check in (_radio, _upset, _saturation, _oscillation, _weight, _offset):
+            yield from check(cycles)
+
+
+def _radio(cycles: Cycles) -> Iterator[Finding]:
+    """Lost commands leave no trace, but the vehicle's log takes the same way back."""
+    body = cycles.body
+    for index in np.flatnonzero(np.diff(body.logged) > RADIO_GAP):
+        ends = body.logged[index : index + 2]
+        start, stop = ends.tolist()
+        # A hole in the journal, or a stall of this computer, silences the poses too.
+        if body.in_mode(modes.POWERED, ends).any() and body.silence(start, stop) < 0.1:
+            what = f"The vehicle's log stopped for {stop - start:.2f} s."
+            advice = f"Commands were probably lost too. {RADIO_ADVICE}"
+            yield Finding("radio_gap", start, what, advice, stop - start)
+
+
+def _upset(cycles: Cycles) -> Iterator[Finding]:
+    error = cycles.tilt_error
+    for first, after in runs(cycles.steady & (error > 0.5 * MAX_TILT_ERROR)):
+        peak, yaw = error[first:after].max(), abs(cycles.yaw_error[first])
+        if peak > MAX_TILT_ERROR:
+            start, stop = cycles.times[[first, after - 1]].tolist()
+            what = f"The tilt error grew to {math.degrees(peak):.0f}°."
+            advice = "It touched something, a motor failed or the goal jumped. Check the rotors."
+            if yaw > 0.5 * math.pi:
+                advice = (
+                    f"The yaw error was {math.degrees(yaw):.0f}°, which some laws let into the "
+                    "tilt. Use one that puts tilt first, or start nearer the reference's yaw."
+                )
+            yield Finding("large_tilt_error", start, what, advice, stop - start)
+
+
+def _saturation(cycles: Cycles) -> Iterator[Finding]:
+    """A recovery from a throw is meant to use all that there is, so it does not count."""
+    config, lift = cycles.config, cycles.acceleration.vector() + LIFT
+    sent = cycles.sent.held(cycles.times)
+    limits = (
+        (
+            sent[:, 0] > 0.999 * wire_of(config).max_thrust,
+            "Thrust",
+            "The vehicle is too heavy, the battery weak or the path too fast. Check "
+            "vehicle.preset, and lighten it or fly slower.",
+        ),
+        (
+            lift.z < lift.norm() * math.cos(0.999 * cascade_of(config).max_tilt),
+            "The demanded tilt",
+            "The vehicle was far from its reference, or the path is too fast. Use smooth goals, "
+            "fly slower or raise flight.max_tilt.",
+        ),
+        (
+            np.abs(sent[:, 1:]).max(axis=1) > 0.999 * MAX_RATE,
+            "The rate command",
+            "The law asks for more than the gyro can measure. Lower its gains.",
+        ),
+    )
+    for limited, name, advice in limits:
+        for first, after in runs(limited & cycles.steady):
+            start, stop = cycles.times[[first, after - 1]].tolist()
+            if stop - start >= SATURATED_FOR:
+                what = f"{name} stayed at its limit for {stop - start:.1f} s."
+                yield Finding("saturation", start, what, advice, stop - start)
+
+
+def _oscillation(cycles: Cycles) -> Iterator[Finding]:
+    lean = cycles.states.attitude.rotate(UP) - cycles.reference.attitude.rotate(UP)
+    channels = (
+        ("tilt", lean.x, MIN_TILT_SWING),
+        ("tilt", lean.y, MIN_TILT_SWING),
+        ("yaw", cycles.yaw_error, MIN_YAW_SWING),
+        ("height", cycles.position_error.z, MIN_HEIGHT_SWING),
+    )
+    told: list[Finding] = []
+    for name, values, least in channels:
+        rows = cycles.flying & np.isfinite(values)
+        for start, stop, hertz, size in _swings(cycles.times[rows], values[rows], least):
+            # One wobble shows in several channels.
+            if any(start < f.time + f.duration and f.time < stop for f in told):
+                continue
+            amount = f"{100 * size:.0f} cm" if name == "height" else f"{math.degrees(size):.0f}°"
+            what = f"The {name} oscillated by ±{amount} at {hertz:.1f} Hz for {stop - start:.1f} s."
+            advice = _oscillation_advice(name, hertz)
+            told.append(Finding("oscillation", start, what, advice, stop - start))
+    yield from told
+
+
+def _oscillation_advice(name: str, hertz: float) -> str:
+    if name == "yaw":
+        return "Yaw has too little damping. Lower gains.k_yaw, or raise the third gains.k_rate."
+    if hertz > 4.0:
+        return "The on-board rate loop rings. Check vehicle.inertia, or lower gains.k_rate."
+    if name == "tilt" and hertz > 1.2:
+        return f"The attitude loop is too stiff for its delay. Lower gains.k_tilt. {_MEASURE}"
+    return (
+        "The position loop is too stiff for the delay and the attitude loop's speed, or has too "
+        f"little damping. Lower gains.k_position, and keep gains.k_velocity near 1.4 times its "
+        f"root. {_MEASURE}"
+    )
+
+
+def _swings(times: Array, values: Array, least: float) -> Iterator[tuple[float, ...]]:
+    """Start, end, frequency and amplitude of each train of even swings beyond ±`least`."""
+    if len(times) < 50:
+        return
+    window = round(2.0 * SLOWEST_SWING / max(np.median(times[20:] - times[:-20]) / 20, 1e-3))
+    values = uniform_filter1d(values, 3) - uniform_filter1d(values, max(window, 1))
+    rows = np.flatnonzero(np.abs(values) > least)
+    turns = rows[np.flatnonzero(np.diff(np.sign(values[rows]), prepend=0.0))]
+    halves = np.diff(times[turns])
+    longer, shorter = np.maximum(halves[1:], halves[:-1]), np.minimum(halves[1:], halves[:-1])
+    for first, after in runs((longer < SLOWEST_SWING) & (longer < 1.6 * shorter)):
+        if after - first + 1 >= SWINGS:
+            start, stop = turns[first], turns[after + 1]
+            size = math.sqrt(2.0) * float(np.std(values[start:stop]))
+            hertz = 0.5 / float(halves[first : after + 1].mean())
+            yield float(times[start]), float(times[stop]), hertz, size
+
+
+def _seconds_aloft(cycles: Cycles) -> Iterator[slice]:
+    """Stretches of about a second in steady flight, clear of the floor."""
+    height = cycles.states.values[:, 2] - cycles.config.flight.floor_height
+    length = max(round(1.0 / cycles.states.period), 2)
+    for first, after in runs(cycles.steady & (height > 0.08)):
+        for start in range(first, after - length + 1, length):
+            yield slice(start, start + length)
+
+
+def _weight(cycles: Cycles) -> Iterator[Finding]:
+    """Sets the thrust that was sent against the momentum that came of it, on any path."""
+    config, times, climb = cycles.config, cycles.times, cycles.states.values[:, 9]
+    lift = cycles.sent.held(times)[:, 0] * cycles.states.attitude.rotate(UP).z
+    seconds = []
+    for part in _seconds_aloft(cycles):
+        gained = (climb[part][-1] - climb[part][0]) / max(times[part][-1] - times[part][0], 0.5)
+        ratio = lift[part].mean() / (config.vehicle.mass * (GRAVITY + gained))
+        seconds.append((times[part][0], ratio, cycles.position_error.z[part][-1]))
+    table = np.array([row for row in seconds if np.isfinite(row).all()])
+    if len(table) < 3:
+        return
+    starts, ratios, errors = table.T
+    count = min(max(len(table) // 4, 3), 20)
+    early, late = np.median(ratios[:count]), np.median(ratios[-count:])
+    ratio, error = float(np.median(ratios)), np.median(errors)
+    if late > (1.0 + FADE_TOLERANCE) * early:
+        time = starts[np.flatnonzero(ratios < (1.0 + 0.5 * FADE_TOLERANCE) * early)[-1]]
+        what = (
+            f"Thrust faded by {1.0 - early / late:.0%} in flight, and the vehicle ended "
+            f"{_above(np.median(errors[-count:]))} its reference."
+        )
+        advice = "The battery is weak, or a propeller is damaged. gains.k_integral hides the sag."
+        yield Finding("thrust_fade", float(time), what, advice)
+        ratio, error = float(early), np.median(errors[:count])
+    if abs(ratio - 1.0) > MASS_TOLERANCE:
+        vehicle = config.vehicle
+        time = starts[np.argmax(np.abs(ratios - 1.0) > MASS_TOLERANCE)]
+        what = (
+            f"Hovering took {abs(ratio - 1.0):.0%} {'more' if ratio > 1.0 else 'less'} thrust than "
+            f"expected, and the vehicle flew {_above(error)} its reference."
+        )
+        advice = (
+            f"Its mass or its thrust is not as configured. Set vehicle.mass: "
+            f"{vehicle.mass * ratio:.4f} (now {vehicle.mass:g} kg), or if scales confirm the "
+            f"mass, vehicle.thrust_scale: {vehicle.thrust_scale / ratio:.3f}."
+        )
+        yield Finding("height_sag", float(time), what, advice)
+
+
+def _above(error: float) -> str:
+    return f"{abs(error):.2f} m {'above' if error > 0.0 else 'below'}"
+
+
+def _offset(cycles: Cycles) -> Iterator[Finding]:
+    error = cycles.position_error
+    still = cycles.body.in_mode({modes.FLYING}, cycles.times) & np.isfinite(error.x)
+    still &= cycles.states.vector(7).norm() < 0.15
+    if still.sum() * cycles.states.period > 3.0:
+        x, y = np.median(error.x[still]), np.median(error.y[still])
+        if math.hypot(x, y) > MAX_OFFSET:
+            what = f"The vehicle hovered ({x:+.2f}, {y:+.2f}) m beside its reference."
+            advice = (
+                "The rigid body was defined with a tilt, or the weight is off centre. Define it "
+                "again on a level floor, centre the battery, or set gains.k_integral."
+            )
+            yield Finding("position_offset", float(cycles.times[still][0]), what, advice)

@@ -1,0 +1,94 @@
+"""One body's estimated state, and whatever else was logged, as CSV."""
+
+from typing import TextIO
+
+import numpy as np
+
+from multicopter_attitude.analysis.estimation import estimate
+from multicopter_attitude.analysis.progress import progress
+from multicopter_attitude.analysis.series import Array, Body, Series, text_at
+from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.config import Config
+from multicopter_attitude.control.rotations import yaw_of
+from multicopter_attitude.errors import InputError
+from multicopter_attitude.flight.machine import FRESH
+
+STATE = ("x", "y", "z", "vx", "vy", "vz", "qx", "qy", "qz", "qw", "wx", "wy", "wz")
+_ORDER = [0, 1, 2, 7, 8, 9, 4, 5, 6, 3, 10, 11, 12]
+_BATCH = 4096
+
+
+def columns_of(body: Body) -> dict[str, Array]:
+    """For our vehicles a row is a control cycle, as flown. For any other body it is a pose."""
+    if body.config and len(body.logs["state"].times):
+        states, good = body.logs["state"], Track(body).good
+        age = states.times - good._replace(values=good.times[:, None]).held(states.times)[:, 0]
+        used, more = age < FRESH, _logged(body, body.config)
+    else:
+        (states, used), more = estimate(body.poses), {}
+        latest = np.flatnonzero(used)[np.cumsum(used) - 1]
+        blind = ~body.oriented[len(body.oriented) - len(used) + latest]
+        states.values[blind, 3:7] = states.values[blind, 10:] = np.nan
+    if not len(states.times):
+        raise InputError(f"'{body.name}' has no poses that are valid.")
+    return {
+        "t": states.times - min([states.times[0], *body.poses.times[:1]]),
+        **_named(STATE, states.values[:, _ORDER]),
+        "tracked": used,
+        "t_bag": states.times,
+        **more,
+    }
+
+
+def write_csv(columns: dict[str, Array], file: TextIO) -> None:
+    """Text columns come last. A missing value is an empty cell."""
+    texts = [name for name, values in columns.items() if values.dtype == object]
+    numbers = [name for name in columns if name not in texts]
+    pattern = ",".join("%.6f" if name in ("t", "t_bag") else "%.10g" for name in numbers)
+    cells = {text: "," + _cell(text) for name in texts for text in set(columns[name])}
+    file.write(",".join(numbers + texts) + "\n")
+    count = len(columns["t"])
+    with progress("Writing", count, " rows") as bar:
+        for start in range(0, count, _BATCH):
+            part = slice(start, start + _BATCH)
+            table = np.column_stack([columns[name][part] for name in numbers]).tolist()
+            for row, *words in zip(table, *(columns[name][part] for name in texts), strict=True):
+                line = (pattern % tuple(row)).replace("nan", "")
+                file.write(line + "".join(cells[word] for word in words) + "\n")
+            bar.update(len(table))
+
+
+def _logged(body: Body, config: Config) -> dict[str, Array]:
+    cycles = Cycles(body, config)
+    columns = {
+        **_named(("ref_x", "ref_y", "ref_z"), cycles.reference.values),
+        "ref_yaw": yaw_of(cycles.reference.attitude),
+        **_named(("ax_des", "ay_des", "az_des"), cycles.acceleration.values),
+        "tilt_error": cycles.tilt_error,
+        "yaw_error": cycles.yaw_error,
+        **_named(("thrust", "torque_x", "torque_y", "torque_z"), cycles.wrench.values),
+        **_named(
+            ("sent_thrust", "sent_wx", "sent_wy", "sent_wz"),
+            cycles.sent.joined(cycles.states).values,
+        ),
+    }
+    truth: Series | None = body.logs.get("truth")
+    if truth and len(truth.times):
+        names = tuple(f"true_{name}" for name in STATE)
+        columns |= _named(names, truth.held(cycles.times)[:, _ORDER])
+    return columns | {
+        "mode": text_at(body.modes, cycles.times),
+        "controller": text_at(body.laws, cycles.times),
+    }
+
+
+def _named(names: tuple[str, ...], values: Array) -> dict[str, Array]:
+    return dict(zip(names, values.T, strict=False))
+
+
+def _cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    if text.lstrip().startswith(("=", "+", "-", "@")):
+        text = "'" + text
+    quoted = any(mark in text for mark in ',;"\t\r\n')
+    return '"' + text.replace('"', '""') + '"' if quoted else text

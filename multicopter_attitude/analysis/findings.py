@@ -1,0 +1,97 @@
+"""All that is worth saying about one body, in the order of time."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from multicopter_attitude.analysis.control_checks import RADIO_ADVICE, check_control
+from multicopter_attitude.analysis.finding import Finding
+from multicopter_attitude.analysis.pose_checks import check_poses
+from multicopter_attitude.analysis.series import Body
+from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.flight import modes
+
+MAX_OF_A_KIND = 100
+_FRAMES = "Check that the rigid body's x axis is the nose, the propellers, and the gains."
+_STALL = "A process died or the computer stalled. Read the nodes' output, and lighten the load."
+_ADVICE = {
+    "crash": "Check the motors and propellers, the gains, and that the rigid body's x is the nose.",
+    "wrong_frames": "Run `check --frames`, which prints the setting that fixes it.",
+    "no_liftoff": "Check the propellers, the battery, vehicle.preset and vehicle.mass.",
+    "firmware_lock": "The findings just before show why.",
+    "geofence": f"If the path was meant to go there, widen the geofence. Otherwise: {_FRAMES}",
+    "pose_jump": "The vehicle was landed. Mask reflections, and give each body its own pattern.",
+    "geofence_cut": f"The motors were stopped. {_FRAMES}",
+    "recovery_failed": "The throw was too hard for this law and its gains. Try `throws` first.",
+    "descent_over": "The motors were stopped without a pose to confirm it. Inspect the vehicle.",
+    "control_lost": _STALL,
+    "bridge_lost": _STALL,
+    "guard_lost": _STALL,
+    "rival_publisher": "Stop the other process, or give it another ROS_DOMAIN_ID.",
+    "link_lost": RADIO_ADVICE,
+    "landing_timeout": "It may be lighter than vehicle.mass, or flight.floor_height is wrong.",
+    "low_battery": "The vehicle landed early. Charge or replace the battery.",
+    "throw_timeout": "Release the vehicle higher than throw.min_height above the floor.",
+    "controller_failed": "`replay` runs the law again on the same states.",
+}
+_FAILSAFES = {"tracking_lost", "attitude_flip"}
+"""The poses tell when these began. The bridge's event tells what it did about them."""
+
+
+def findings_of(track: Track, cycles: Cycles | None) -> list[Finding]:
+    told = list(_events(track.body))
+    crashes = [finding.time for finding in told if finding.code == "crash"]
+    found = [f for f in check_poses(track) if not any(_part_of_crash(f, t) for t in crashes)]
+    for finding in told:
+        if finding.code in _FAILSAFES:
+            if not any(f.code == finding.code and _covers(f, finding.time) for f in found):
+                advice = "The bag's own poses do not show it, so the bridge may have missed them."
+                found.append(finding._replace(advice=advice))
+            what = f"The tracking failsafe ended the flight. {finding.what}"
+            finding = finding._replace(code="failsafe", what=what)
+        found.append(finding)
+    if cycles:
+        found += check_control(cycles)
+    found += _unfinished(track.body)
+    return sorted(_thinned(found), key=lambda finding: finding.time)
+
+
+def _part_of_crash(finding: Finding, time: float) -> bool:
+    """The bridge has told of it already, and an impact looks to the tracker like a flip."""
+    if finding.code == "crash":
+        return abs(finding.time - time) < 2.0
+    return finding.code in ("attitude_flip", "position_jump") and 0.0 < finding.time - time < 1.0
+
+
+def _covers(finding: Finding, time: float) -> bool:
+    return finding.time - 0.5 < time < finding.time + finding.duration + 1.0
+
+
+def _events(body: Body) -> Iterator[Finding]:
+    last_start = max((time for time, mode in body.modes if mode in modes.POWERED), default=-1.0)
+    for time, event in body.events:
+        overcome = event.code == "refused" and time < last_start
+        if event.level != "info" and event.code != "tracking_back" and not overcome:
+            level = "error" if event.level == "error" else "warning"
+            code = str(event.code)
+            yield Finding(code, time, str(event.text), _ADVICE.get(code, ""), level=level)
+
+
+def _unfinished(body: Body) -> Iterator[Finding]:
+    if body.modes and body.modes[-1][1] in modes.POWERED:
+        states = body.logs["state"].times
+        time = float(states[-1]) if len(states) else body.end
+        what = f"The bridge's records end in flight, in mode {body.modes[-1][1]}."
+        advice = "The bridge or the recorder was killed, or the bag is cut short."
+        yield Finding("ends_in_flight", time, what, advice)
+
+
+def _thinned(findings: list[Finding]) -> Iterator[Finding]:
+    kinds = defaultdict(list)
+    for finding in findings:
+        kinds[finding.code].append(finding)
+    for code, kind in kinds.items():
+        kind.sort(key=lambda finding: -finding.duration)
+        yield from kind[:MAX_OF_A_KIND]
+        if rest := kind[MAX_OF_A_KIND:]:
+            what = f"{len(rest)} more of this kind, none longer than {rest[0].duration:.2f} s."
+            yield Finding(code, min(finding.time for finding in rest), what, "")

@@ -1,0 +1,179 @@
+"""Loop delay, motor lag and thrust scale, from a flight with the thrust multisine.
+
+The model is `height'' + drag * height' + g = gain * exp(-delay s) / (1 + lag s) * thrust / mass`.
+It is fitted at the multisine's own frequencies alone. At any other the command is feedback on the
+noise, and a fit there finds the controller rather than the vehicle.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+from scipy.optimize import least_squares
+
+from multicopter_attitude.config import Config
+from multicopter_attitude.control.algebra import GRAVITY
+from multicopter_attitude.flight.planning import MULTISINE_HZ
+
+PERIOD = 10.0
+"""Seconds in which the multisine repeats."""
+MAX_SPAN = 120.0
+MIN_TONE = 0.012
+"""The least amplitude of each tone, as a share of the thrust. The mission gives about 0.04."""
+MAX_DELAY_DOUBT, MAX_LAG_DOUBT = 0.005, 0.125
+"""Standard errors, in seconds and as a share, beyond which there is no answer."""
+
+Array = NDArray[np.float64]
+_STEP, _SEARCH_STEP = 0.005, 0.02
+_TONES = np.array(MULTISINE_HZ)
+
+
+class Identification(NamedTuple):
+    """Times in seconds. A value is None if the flight does not show it."""
+
+    delay: float | None
+    """From a command in the bag to its effect in the bag's poses: radio and mocap together."""
+    motor_lag: float | None
+    thrust_scale: float | None
+    """True thrust over the preset's, if `vehicle.mass` is right."""
+    text: str
+    yaml: str
+
+
+def identify(
+    command_times: Array,
+    thrust_commands_newton: Array,
+    pose_times: Array,
+    positions: Array,
+    attitudes_wxyz: Array,
+    config: Config,
+) -> Identification:
+    """Times are seconds on one clock, in rising order. Positions are world metres."""
+    command_times, lifts = _finite(command_times, thrust_commands_newton / config.vehicle.mass)
+    span = _excited_span(command_times, lifts)
+    if span is None:
+        return _cannot_tell("it has no thrust multisine. Fly the mission 'identify'")
+    grid = np.arange(*span, _STEP)
+    near = (pose_times > span[0] - 0.5) & (pose_times < span[1] + 0.5)
+    times, heights, upright = _trusted(pose_times[near], positions[near], attitudes_wxyz[near])
+    if len(times) < 15.0 * (span[1] - span[0]) or np.diff(np.r_[span[0], times, span[1]]).max() > 1:
+        return _cannot_tell("too many poses are missing during the multisine")
+
+    speed = np.gradient(np.interp(grid, times, heights), _STEP)
+    push = np.gradient(speed, _STEP) + GRAVITY
+    lift = _held(command_times, lifts, grid) * np.interp(grid, times, upright)
+    edge = np.minimum(grid - grid[0], grid[-1] - grid)
+    taper = np.sin(0.5 * math.pi * np.minimum(edge / 1.5, 1.0)) ** 2
+    (delay, lag, gain, drag), doubt = _fit(grid - grid[0], taper, lift, push, speed)
+    # The weight that the mean thrust carries gives the scale far better than the tones do.
+    carried = float(taper @ (push + drag * speed) / (taper @ lift))
+    if not 0.7 < gain / carried < 1.4:
+        return _cannot_tell("the height does not follow the thrust as a free vehicle's would")
+    if not (doubt[0] < MAX_DELAY_DOUBT and doubt[1] < max(MAX_LAG_DOUBT * lag, 0.004)):
+        return _cannot_tell("the poses are too noisy. A longer multisine would help")
+    return _answer(delay, lag, carried * config.vehicle.thrust_scale, doubt, config)
+
+
+def _cannot_tell(why: str) -> Identification:
+    text = f"Cannot tell delay, motor lag or thrust scale from this flight: {why}."
+    return Identification(None, None, None, text, "")
+
+
+def _answer(delay: float, lag: float, scale: float, doubt: Array, config: Config) -> Identification:
+    text = (
+        f"The loop delay is {1e3 * delay:.0f} ± {1e3 * doubt[0]:.1f} ms and the motor lag "
+        f"{1e3 * lag:.0f} ± {1e3 * doubt[1]:.1f} ms. The thrust scale is {scale:.3f}, if the "
+        f"vehicle weighs {1e3 * config.vehicle.mass:g} g."
+    )
+    yaml = (
+        f"/{config.name}/**:\n"
+        "  ros__parameters:\n"
+        f"    vehicle.thrust_scale: {scale:.3f}\n"
+        f"    sim.thrust_scale: {scale:.3f}\n"
+        f"    sim.delay: {delay:.3f}  # radio and mocap together\n"
+        f"    sim.motor_lag: {lag:.3f}\n"
+    )
+    return Identification(float(delay), float(lag), float(scale), text, yaml)
+
+
+def _finite(times: Array, values: Array) -> tuple[Array, Array]:
+    good = np.isfinite(times) & np.isfinite(values)
+    return np.maximum.accumulate(times[good]), values[good]
+
+
+def _held(times: Array, values: Array, grid: Array) -> Array:
+    """The mean about each grid point of commands that each hold until the next."""
+    impulse = np.r_[0.0, np.cumsum(values[:-1] * np.diff(times))]
+    step = grid[1] - grid[0]
+    return np.diff(np.interp(np.r_[grid, grid[-1] + step] - 0.5 * step, times, impulse)) / step
+
+
+def _excited_span(times: Array, lifts: Array) -> tuple[float, float] | None:
+    """The longest stretch in which every tone stands out of the commands."""
+    size, hop = round(PERIOD / _SEARCH_STEP), round(0.5 / _SEARCH_STEP)
+    tones = np.round(_TONES * PERIOD).astype(int)
+    between = np.setdiff1d(np.arange(tones[0], tones[-1]), tones)
+    spans = []
+    # A silence, or a jump of the clock, parts the flights.
+    for rows in np.split(np.arange(len(times)), np.flatnonzero(np.diff(times) > 1.0) + 1):
+        if len(rows) < 2 or times[rows[-1]] - times[rows[0]] < PERIOD + 1.0:
+            continue
+        grid = np.arange(times[rows[0]], times[rows[-1]], _SEARCH_STEP)
+        windows = sliding_window_view(_held(times[rows], lifts[rows], grid), size)[::hop]
+        spectra = np.abs(np.fft.rfft(windows))
+        weakest = spectra[:, tones].min(axis=1)
+        excited = (
+            (2.0 * weakest > MIN_TONE * spectra[:, 0])
+            & (weakest > 3.0 * np.median(spectra[:, between], axis=1))
+            & (windows.min(axis=1) > 0.3 * GRAVITY)
+        )
+        edges = np.flatnonzero(np.diff(np.r_[False, excited, False])).reshape(-1, 2)
+        spans += [(grid[a * hop], grid[(b - 1) * hop] + PERIOD) for a, b in edges]
+    if not spans:
+        return None
+    start, end = max(spans, key=lambda span: span[1] - span[0])
+    return float(start), float(min(end, start + MAX_SPAN))
+
+
+def _trusted(times: Array, positions: Array, attitudes: Array) -> tuple[Array, Array, Array]:
+    """Time, height and the cosine of the tilt, without blank, frozen and stray poses."""
+    length = (attitudes**2).sum(axis=1)
+    good = np.isfinite(positions).all(axis=1) & (length > 0.25)
+    good[1:] &= (positions[1:] != positions[:-1]).any(axis=1)
+    rows = np.flatnonzero(good)
+    upright = 1.0 - 2.0 * (attitudes[rows, 1:3] ** 2).sum(axis=1) / length[rows]
+    heights = positions[rows, 2]
+    calm = (np.abs(heights - median_filter(heights, 9)) < 0.03) & (upright > 0.5)
+    return np.maximum.accumulate(times[rows][calm]), heights[calm], upright[calm]
+
+
+def _fit(times: Array, taper: Array, *signals: Array) -> tuple[Array, Array]:
+    """Delay, lag, gain and drag from lift, push and speed; and their standard errors."""
+    # Each tone, and beside it frequencies that show the noise there.
+    hertz = _TONES[:, None] + np.array([0.0, -0.25, -0.2, -0.15, 0.15, 0.2, 0.25])
+    waves = np.exp(-2j * math.pi * hertz[..., None] * times) * taper
+    lift, push, speed = (waves @ (x - taper @ x / taper.sum()) for x in signals)
+    s = 2j * math.pi * hertz
+
+    def misfit(values: Any) -> Any:
+        delay, lag, gain, drag = values
+        return push + drag * speed - gain * np.exp(-delay * s) / (1.0 + lag * s) * lift
+
+    def weighted(values: Any, noise: Array) -> Array:
+        errors = misfit(values)[:, 0] / noise
+        return np.r_[errors.real, errors.imag]
+
+    values, noise = np.array([0.03, 0.07, 1.0, 0.5]), np.abs(lift[:, 0])
+    for _ in range(3):
+        fit = least_squares(
+            weighted, values, bounds=(0.0, (0.5, 0.5, 4.0, 5.0)), x_scale="jac", args=(noise,)
+        )
+        values = fit.x
+        noise = np.sqrt(0.5 * (np.abs(misfit(values)[:, 1:]) ** 2).mean(axis=1))
+        noise += 0.002 * np.abs(lift[:, 0])  # No model is better than that.
+    # Where the model fits worse than the noise explains, the doubt grows with the misfit.
+    spread = max(2.0 * fit.cost / (len(fit.fun) - len(values)), 1.0)
+    return values, np.sqrt(spread * np.diag(np.linalg.pinv(fit.jac.T @ fit.jac)))

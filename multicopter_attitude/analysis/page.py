@@ -1,0 +1,211 @@
+"""A report as one HTML file that needs no network. All text from a bag is escaped here."""
+
+import base64
+import itertools
+import json
+import math
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib import resources
+from string import Template
+from typing import Any
+
+import numpy as np
+from plotly.offline import get_plotlyjs
+
+from multicopter_attitude import __version__
+from multicopter_attitude.analysis.finding import Finding
+from multicopter_attitude.analysis.plots import PANELS
+from multicopter_attitude.analysis.report import Subject
+from multicopter_attitude.analysis.series import Array, Changes
+
+SHOWN_OF_A_KIND = 3
+MAX_CHANGES = 2000
+_ERRORS = {
+    "controller": "Law",
+    "seconds": "Flown, s",
+    "rms_position_m": "Position RMS, m",
+    "max_position_m": "Position max, m",
+    "rms_tilt_deg": "Tilt RMS, °",
+    "max_tilt_deg": "Tilt max, °",
+    "rms_yaw_deg": "Yaw RMS, °",
+    "max_yaw_deg": "Yaw max, °",
+    "rms_torque_mNm": "Torque RMS, mN·m",
+}
+_POSES = {
+    "topic": "Topic",
+    "count": "Poses",
+    "used": "Usable",
+    "with_attitude": "With attitude",
+    "rate_hz": "Rate, Hz",
+    "longest_gap_s": "Longest gap, s",
+    "stamps": "Stamps against the recorder's clock",
+}
+
+
+def render(subjects: Sequence[Subject]) -> str:
+    files = resources.files(__package__)
+    bags = list(dict.fromkeys(subject.bag for subject in subjects))
+    shifts = _shifts(subjects)
+    data = {
+        "panels": PANELS,
+        "subjects": [_drawn(s, shift) for s, shift in zip(subjects, shifts, strict=True)],
+    }
+    seconds = max(subject.end for subject in subjects)
+    names = ", ".join(dict.fromkeys(subject.name for subject in subjects))
+    note = " Bags are shifted to meet at their first thrust, or where one was flown again."
+    return Template(files.joinpath("page.html").read_text("utf-8")).substitute(
+        title=escape(", ".join(bag.resolve().name for bag in bags)),
+        summary=escape(f"{names} · {seconds:.1f} s · multicopter_attitude {__version__}"),
+        findings=_findings(subjects, shifts),
+        errors=_errors(subjects),
+        identified=_identified(subjects),
+        shifted=note if any(shifts) else "",
+        poses=_table(
+            ["Body", *_POSES.values()], ([s.label, *map(s.poses.get, _POSES)] for s in subjects)
+        ),
+        parameters=_parameters(subjects),
+        # No text can end the script element once it has no "<".
+        data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        style=files.joinpath("page.css").read_text("utf-8"),
+        script=files.joinpath("page.js").read_text("utf-8"),
+        plotly=get_plotlyjs(),
+    )
+
+
+def split_repeats(findings: Iterable[Finding]) -> tuple[list[Finding], list[Finding]]:
+    """The gravest few of each kind, and the rest. Both are in the order of time."""
+    shown: list[Finding] = []
+    rest: list[Finding] = []
+    for finding in sorted(findings, key=lambda f: (f.level != "error", -f.duration)):
+        full = sum(other.code == finding.code for other in shown) >= SHOWN_OF_A_KIND
+        (rest if full else shown).append(finding)
+    return sorted(shown, key=lambda f: f.time), sorted(rest, key=lambda f: f.time)
+
+
+def _shifts(subjects: Sequence[Subject]) -> list[float]:
+    """Vehicles of one bag share a clock, so they share a shift."""
+    starts: dict[Any, float] = {}
+    for subject in subjects:
+        if subject.first_thrust is not None:
+            starts[subject.bag] = min(starts.get(subject.bag, math.inf), subject.first_thrust)
+    first = next(iter(starts.values()), 0.0)
+    shifts = {bag: first - start for bag, start in starts.items()}
+    # A flight flown again begins with its motors running, on the clock of the original.
+    for again, original in itertools.permutations(subjects, 2):
+        offset = 1e-9 * (again.start - original.start)
+        if again.first_thrust == 0.0 and original.first_thrust and 0.0 < offset < original.end:
+            shifts[again.bag] = shifts[original.bag] + offset
+    return [round(shifts.get(subject.bag, 0.0), 3) for subject in subjects]
+
+
+def _drawn(subject: Subject, shift: float) -> dict[str, Any]:
+    def spans(changes: Changes) -> list[Any]:
+        ends = [time for time, _ in changes[1:]] + [subject.end]
+        pairs = zip(changes[:MAX_CHANGES], ends, strict=False)
+        return [(time + shift, end + shift, _label(text)) for (time, text), end in pairs]
+
+    # Single precision resolves a millisecond for two hours.
+    time_type = "<f4" if subject.end < 8000.0 else "<f8"
+    return {
+        "label": subject.label,
+        "markup": _label(subject.label),
+        "span": (shift, subject.end + shift),
+        "modes": spans(subject.modes),
+        "laws": spans(subject.laws),
+        "marks": [
+            (f.time + shift, f.time + f.duration + shift)
+            for f in split_repeats(subject.findings)[0]
+        ],
+        "curves": [
+            curve._asdict()
+            | {"times": _packed(curve.times + shift, time_type), "values": _packed(curve.values)}
+            for curve in subject.curves
+        ],
+    }
+
+
+def _label(text: str) -> str:
+    """Plotly reads tags in its labels, and undoes just these escapes."""
+    return escape(text, quote=False)
+
+
+def _packed(values: Array, kind: str = "<f4") -> tuple[int, str]:
+    with np.errstate(over="ignore"):
+        array = values.astype(kind)
+    return array.itemsize, base64.b64encode(array.tobytes()).decode()
+
+
+def _findings(subjects: Sequence[Subject], shifts: list[float]) -> str:
+    shown: list[str] = []
+    rest: list[str] = []
+    advised = set()
+    for subject, shift in zip(subjects, shifts, strict=True):
+        label = f"{escape(subject.label)}: " if len(subjects) > 1 else ""
+        first, others = split_repeats(subject.findings)
+        for finding in (*first, *others):
+            advice = "" if finding.advice in advised else finding.advice
+            advised.add(advice)
+            (shown if finding in first else rest).append(_finding(finding, shift, label, advice))
+    if not shown:
+        return '<p class="clean">Nothing wrong was found.</p>'
+    more = f"<details><summary>{len(rest)} more of these kinds</summary>{''.join(rest)}</details>"
+    return "".join(shown) + (more if rest else "")
+
+
+def _finding(finding: Finding, shift: float, label: str, advice: str) -> str:
+    start = finding.time + shift
+    return (
+        f'<div class="finding {finding.level}"><button data-from="{start - 2.0:.3f}" '
+        f'data-to="{start + finding.duration + 2.0:.3f}" title="Zoom to it">{finding.time:.2f} s'
+        f"</button><p><b>{label}{escape(finding.what)}</b> {escape(advice)} "
+        f"<code>{escape(finding.code)}</code></p></div>"
+    )
+
+
+def _errors(subjects: Sequence[Subject]) -> str:
+    rows = [[s.label, *map(row.get, _ERRORS)] for s in subjects for row in s.errors]
+    return "<h2>Errors</h2>" + _table(["Flight", *_ERRORS.values()], rows) if rows else ""
+
+
+def _identified(subjects: Sequence[Subject]) -> str:
+    results: dict[Any, list[str]] = {}
+    for subject in subjects:
+        if subject.identified:
+            results.setdefault(subject.identified, []).append(subject.label)
+    parts = [
+        f"<p>{escape(', '.join(labels))}: {escape(result.text)}</p>"
+        + (f"<pre>{escape(result.yaml)}</pre>" if result.yaml else "")
+        for result, labels in results.items()
+    ]
+    return "<h2>Identification</h2>" + "".join(parts) if parts else ""
+
+
+def _parameters(subjects: Sequence[Subject]) -> str:
+    flown = [subject for subject in subjects if subject.parameters]
+    if not flown:
+        return ""
+    keys = dict.fromkeys(key for subject in flown for key in subject.parameters)
+    rows = [[key, *(_setting(s.parameters.get(key, "")) for s in flown)] for key in keys]
+    head, html = ["Parameter", *(subject.label for subject in flown)], "<h2>Parameters</h2>"
+    if differing := [row for row in rows if len(set(row[1:])) > 1]:
+        html += "<p>These differ:</p>" + _table(head, differing)
+    if live := [[s.label, f"{t:.2f}", text] for s in flown for t, text in s.changes[:MAX_CHANGES]]:
+        html += "<p>Set while running:</p>" + _table(["Flight", "Time, s", "Change"], live)
+    return f"{html}<details><summary>All, as at the start</summary>{_table(head, rows)}</details>"
+
+
+def _setting(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _table(head: list[str], rows: Iterable[list[Any]]) -> str:
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            decimals = sum(round(value, 2) < limit for limit in (1, 10, 100))
+            value = f"{value:.{decimals}f}".replace("nan", "")
+        return f"<td>{escape(str(value))}</td>"
+
+    titles = "".join(f"<th>{escape(title).replace(', ', ',&nbsp;')}</th>" for title in head)
+    body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
+    return f'<div class="wide"><table><tr>{titles}</tr>{body}</table></div>'

@@ -1,0 +1,103 @@
+"""The curves of a report, thinned so that a long flight keeps every spike."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from multicopter_attitude.analysis.estimation import INVALID
+from multicopter_attitude.analysis.series import Array
+from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.control.rotations import tilt_of, yaw_of
+from multicopter_attitude.flight import modes
+
+PANELS = {
+    "position": ("Position", "m"),
+    "position_error": ("Distance from the reference", "m"),
+    "tilt_error": ("Tilt error", "°"),
+    "yaw_error": ("Yaw error", "°"),
+    "attitude": ("Measured attitude", "°"),
+    "speed": ("Speed", "m/s"),
+    "rate": ("Body rate", "rad/s"),
+    "torque": ("Torque", "mN·m"),
+    "thrust": ("Thrust sent", "N"),
+    "interval": ("Time between poses", "ms"),
+}
+"""Title and unit, in the order of the page."""
+CURVES_PER_BODY = 20
+
+
+class Curve(NamedTuple):
+    panel: str
+    channel: str
+    times: Array
+    values: Array
+    reference: bool = False
+
+
+def curves_of(track: Track, cycles: Cycles | None, most: int) -> Iterator[Curve]:
+    """Each has about `most` points or fewer. Silences break the lines."""
+    for curve in _curves(track, cycles):
+        times, values = curve.times, curve.values
+        if np.isfinite(values).any():
+            if curve.panel != "interval":
+                gaps = np.flatnonzero(np.diff(times) > track.gap) + 1
+                times, values = np.insert(times, gaps, times[gaps]), np.insert(values, gaps, np.nan)
+            rows = extremes(values, most)
+            yield curve._replace(times=times[rows], values=values[rows])
+
+
+def paths_of(track: Track, cycles: Cycles | None, most: int) -> Iterator[Curve]:
+    """The flown path and its reference, with x, y and z as the columns of `values`."""
+    paths = [(track.good, False)]
+    if cycles:
+        paths.append((cycles.reference.rows(cycles.flying), True))
+    for series, reference in paths:
+        places = series.values[:, :3]
+        rows = np.unique(np.concatenate([extremes(axis, most // 3) for axis in places.T]))
+        yield Curve("path", "", series.times[rows], places[rows], reference)
+
+
+def extremes(values: Array, most: int) -> Array:
+    """The rows with the least and the greatest value of each short stretch, and its first NaN."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    size = -(-len(values) // max(most // 2, 1))
+    table = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    missing = ~np.isfinite(table)
+    picks = [
+        np.where(missing, np.inf, table).argmin(axis=1),
+        np.where(missing, -np.inf, table).argmax(axis=1),
+    ]
+    picks.append(np.where(missing.any(axis=1), missing.argmax(axis=1), picks[0]))
+    rows = np.array(picks) + size * np.arange(len(table))
+    return np.unique(np.r_[0, rows.ravel(), len(values) - 1])
+
+
+def _curves(track: Track, cycles: Cycles | None) -> Iterator[Curve]:
+    body, valid = track.body, track.verdicts != INVALID
+    # Rejected poses are drawn too: they are what the reader has come to see.
+    poses = body.poses.rows(valid)
+    yield from _axes("position", poses.times, poses.vector())
+    degrees = np.where(body.oriented[valid], np.degrees(1.0), np.nan)
+    yield Curve("attitude", "tilt", poses.times, degrees * tilt_of(poses.attitude))
+    yield Curve("attitude", "yaw", poses.times, degrees * yaw_of(poses.attitude))
+    yield Curve("interval", "", body.poses.times[1:], 1e3 * np.diff(body.poses.times))
+    if cycles is None:
+        yield Curve("speed", "", track.motion.times, track.motion.vector().norm())
+        yield from _axes("rate", track.motion.times, track.motion.vector(3))
+        return
+    times, sent = cycles.times, cycles.sent
+    wanted = cycles.reference.vector() * np.where(cycles.flying, 1.0, np.nan)
+    yield from (curve._replace(reference=True) for curve in _axes("position", times, wanted))
+    yield Curve("position_error", "", times, cycles.position_error.norm())
+    yield Curve("tilt_error", "", times, np.degrees(cycles.tilt_error))
+    yield Curve("yaw_error", "", times, np.degrees(cycles.yaw_error))
+    yield from _axes("rate", times, cycles.states.vector(10))
+    yield from _axes("torque", times, cycles.torque * 1e3)
+    if body.in_mode(modes.POWERED, sent.times).any():
+        yield Curve("thrust", "", sent.times, sent.values[:, 0])
+
+
+def _axes(panel: str, times: Array, vector: tuple[Array, ...]) -> Iterator[Curve]:
+    return (Curve(panel, axis, times, values) for axis, values in zip("xyz", vector, strict=True))

@@ -1,0 +1,199 @@
+"""Runs a node's journal through the same object that wrote it."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from multicopter_attitude.analysis.progress import watched
+from multicopter_attitude.analysis.reader import Bag
+from multicopter_attitude.bag import cdr
+from multicopter_attitude.bag.topics import topics_of
+from multicopter_attitude.config import Config, changed, flatten
+from multicopter_attitude.config.files import Entry, apply, sets_for
+from multicopter_attitude.control.laws import LAWS
+from multicopter_attitude.errors import InputError
+from multicopter_attitude.flight import modes
+from multicopter_attitude.flight.attitude import AttitudeLoop
+from multicopter_attitude.flight.bridge import Bridge
+from multicopter_attitude.flight.messages import rebuild
+from multicopter_attitude.flight.position import PositionLoop
+from multicopter_attitude.snapshot import Stateful
+
+UNFIT = "a page is damaged, or does not fit this release's code"
+
+
+class NeedsImport(Exception):
+    """Not an InputError, which a node would take for a refused parameter and carry on."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"This flight used the law {name!r}, which is not built in. Importing it runs its "
+            "code. If you trust the bag, add --import-laws; or try a built-in law in its place "
+            "with --set controller=NAME."
+        )
+
+
+class Setup(NamedTuple):
+    """The parameters to replay one vehicle with."""
+
+    config: Config
+    import_laws: bool = False
+    """Whether laws that only the bag names may be imported."""
+    pinned: Mapping[str, Any] = {}
+    """What the user has set. Changes to these in the recorded flight are left out."""
+
+    def permit(self, name: str) -> None:
+        if not (self.import_laws or name in LAWS or name == self.pinned.get("controller")):
+            raise NeedsImport(name)
+
+    def unpinned(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in values.items() if key not in self.pinned}
+
+    def adapted(self, snapshot: dict[str, Any]) -> dict[str, Any]:
+        """A recorded snapshot, without what the pinned parameters overrule."""
+        changes = self.unpinned(dict(snapshot["changes"]["dict"]))
+        snapshot = snapshot | {"changes": {"dict": [list(pair) for pair in changes.items()]}}
+        return snapshot | {"failure": ""} if "controller" in self.pinned else snapshot
+
+    def with_entries(self, entries: list[Entry]) -> "Setup":
+        """With the user's `--set` and `--params` over the recorded parameters."""
+        config, pinned = self.config, sets_for(entries, self.config.name)
+        pinned.pop("vehicles", None)
+        setup = self._replace(pinned=pinned)
+        setup.permit(pinned.get("controller", config.controller))
+        if not self.import_laws:
+            config = replace(config, spare_controllers=())
+        if "controller" in pinned:
+            # Nothing flies here, and the old law's own parameters mean nothing to the new one.
+            own = config.controller_params if pinned["controller"] == config.controller else {}
+            config = replace(config, controller_params=own, spare_controllers=())
+            config = changed(config, {"safety.allow_skew_symmetric": True})
+        return setup._replace(config=apply(config, [e for e in entries if e.key != "vehicles"]))
+
+    def describe(self, recorded: Config) -> str:
+        before = flatten(recorded)
+        listed = [f"{k} = {v}" for k, v in self.pinned.items() if before.get(k) != v]
+        return ", ".join(listed) or "the recorded parameters"
+
+
+class _GuardedAttitude(AttitudeLoop):
+    """Every import of a law passes one of these two methods, whatever in the bag asks for it."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        super().__init__(setup.config)
+
+    def _vet(self, config: Config) -> None:
+        if config.controller not in self._checked and self.mode in modes.AT_REST:
+            for name in (config.controller, *config.spare_controllers):
+                self._setup.permit(name)
+        super()._vet(config)
+
+    def _configure(self, config: Config) -> None:
+        self._setup.permit(config.controller)
+        super()._configure(config)
+
+
+class Step(NamedTuple):
+    """One input of the journal, and what the node made of it."""
+
+    kind: str
+    value: Any
+    outputs: list[tuple[str, Any]]
+    reply: Any
+
+
+class Hole(NamedTuple):
+    """From the stamp of the last cycle before it to the one of the snapshot after it."""
+
+    vehicle: str
+    node: str
+    after: int | None
+    until: int | None
+    why: str
+
+
+class Player:
+    """One node of one vehicle. `core` is None until a snapshot comes, and again in a hole."""
+
+    def __init__(self, setup: Setup, node: str) -> None:
+        self.setup, self.node = setup, node
+        self.topic = topics_of(setup.config)[f"{node}_journal"].name
+        self.core: Any = None
+        self.holes: list[Hole] = []
+        self.runs = 0
+        """How many unbroken stretches there have been."""
+        self.broken = False
+        """Whether a page was there but made no sense."""
+        self.unrecorded_state: set[str] = set()
+        """What this release's node has and the snapshots lack. It starts from its default."""
+        self.substitute: Callable[[str, Any], Any] | None = None
+        """Gives the input to use for a recorded one, or None to leave it out."""
+        self._next = 0
+        self._seen: set[int] = set()
+
+    def play(self, bag: Bag, with_bar: bool = True) -> Iterator[Step]:
+        """The whole journal, in a pass of its own through the bag."""
+        topics, title = [self.topic], f"Replaying {self.node}"
+        for _, _, data in watched(bag, topics, title) if with_bar else bag.messages(topics):
+            yield from self.feed(data)
+
+    def feed(self, data: bytes) -> Iterator[Step]:
+        try:
+            text = cdr.TEXT.decode(data)
+            if hash(text) not in self._seen:  # A latched page can be delivered twice.
+                self._seen.add(hash(text))
+                yield from self._page(json.loads(text))
+        except NeedsImport:
+            raise
+        except Exception as error:  # A damaged page can raise anything, anywhere in the node.
+            if isinstance(error, InputError) and "Controller '" in str(error):
+                raise
+            self.broken = True
+            self._break_off(f"{UNFIT} ({error!r:.100})")
+
+    def _page(self, page: dict[str, Any]) -> Iterator[Step]:
+        if page["number"] != self._next:
+            self._break_off("pages are missing" if page["number"] else "the node was restarted")
+        self._next = page["number"] + 1
+        if self.core is None:
+            if page["snapshot"] is None:
+                return
+            self._resume(page["snapshot"])
+        core, setup = self.core, self.setup
+        for kind, now, data in page["events"]:
+            value = rebuild(core.INPUTS[kind], data)
+            if kind == "parameters" and setup.pinned and not (value := setup.unpinned(value)):
+                continue
+            if self.substitute and (value := self.substitute(kind, value)) is None:
+                continue
+            reply = core.handle(kind, now, value)
+            yield Step(kind, value, core.take_outputs(), reply)
+
+    def _resume(self, snapshot: dict[str, Any]) -> None:
+        setup = self.setup
+        makers: dict[str, Any] = {"bridge": Bridge, "position": PositionLoop}
+        core = makers[self.node](setup.config) if self.node in makers else _GuardedAttitude(setup)
+        core.restore(setup.adapted(self._completed(core, snapshot, self.node)))
+        core.take_outputs()
+        self.core, self.runs = core, self.runs + 1
+        if self.holes:
+            self.holes[-1] = self.holes[-1]._replace(until=core.stamp or self.holes[-1].after)
+
+    def _completed(self, owner: Stateful, snapshot: dict[str, Any], path: str) -> dict[str, Any]:
+        whole = owner.snapshot()
+        for name in whole:
+            if name not in snapshot:
+                self.unrecorded_state.add(f"{path}.{name}")
+            elif isinstance(part := getattr(owner, name), Stateful):
+                whole[name] = self._completed(part, snapshot[name], f"{path}.{name}")
+            else:
+                whole[name] = snapshot[name]
+        return whole
+
+    def _break_off(self, why: str) -> None:
+        if self.core or not self.holes:
+            after = self.core.stamp if self.core else 0
+            self.holes.append(Hole(self.setup.config.name, self.node, after or None, None, why))
+        self.core = None

@@ -1,0 +1,88 @@
+"""What the findings, the plots and the tables all derive from a body's records."""
+
+from functools import cached_property
+
+import numpy as np
+
+from multicopter_attitude.analysis import estimation
+from multicopter_attitude.analysis.series import Array, Body, Series
+from multicopter_attitude.config import Config
+from multicopter_attitude.config.derived import cascade_of, wire_of
+from multicopter_attitude.control.algebra import Vec3
+from multicopter_attitude.control.cascade import Reference, State
+from multicopter_attitude.control.rotations import rotation_vector, tilt_of, yaw_of
+from multicopter_attitude.crazyflie.wire import Command
+from multicopter_attitude.flight import modes
+
+SMOOTHING = 0.05
+"""Seconds over which speeds and rates are taken from bare poses."""
+MIN_GAP, MIN_GAP_PERIODS = 0.055, 4.5
+"""Tracking counts as lost after this many seconds, and this many frames, without a usable pose."""
+
+
+class Track:
+    """What the poses alone say."""
+
+    def __init__(self, body: Body) -> None:
+        self.body = body
+        self.verdicts = estimation.judge(body.poses)
+        self.period = body.poses.period
+        self.good = body.poses.rows(self.verdicts == estimation.OK)
+        self.good.values[:, 3:] /= np.linalg.norm(self.good.values[:, 3:], axis=1, keepdims=True)
+        self.gap = max(MIN_GAP, MIN_GAP_PERIODS * max(self.period, self.good.period))
+        # Poses that hardly ever change say nothing of the frame rate.
+        self.gap = min(self.gap, 4.0 * max(MIN_GAP, MIN_GAP_PERIODS * self.period))
+
+    @cached_property
+    def motion(self) -> Series:
+        """World velocity and body rate between the good poses. It is not causal."""
+        good, period = self.good, self.good.period
+        span = max(round(SMOOTHING / period), 1)
+        before, after = good.rows(slice(None, -span)), good.rows(slice(span, None))
+        # Poses that come in a burst were still taken a frame apart.
+        seconds = np.maximum(after.times - before.times, span * period)
+        turn = rotation_vector(before.attitude.inverse() @ after.attitude)
+        values = np.column_stack([*(after.vector() - before.vector()), *turn]) / seconds[:, None]
+        oriented = self.body.oriented[self.verdicts == estimation.OK]
+        values[~(oriented[span:] & oriented[:-span]), 3:] = np.nan
+        return Series(0.5 * (before.times + after.times), after.stamps, values)
+
+    @cached_property
+    def stamp_steps(self) -> Array | None:
+        """Seconds between the good poses by their stamps, if those are of any use."""
+        steps = 1e-9 * np.diff(self.good.stamps)
+        span = self.good.times[-1] - self.good.times[0] if len(steps) else 0.0
+        usable = span and (steps > 0).mean() > 0.9 and abs(steps.sum() - span) < 0.1 + 0.05 * span
+        return steps if usable else None
+
+
+class Cycles:
+    """The control cycles of one of our vehicles. Errors are NaN unless the cascade was flying."""
+
+    def __init__(self, body: Body, config: Config) -> None:
+        self.body, self.config = body, config
+        self.states = states = body.logs["state"]
+        self.times = states.times
+        self.reference = body.logs["reference"].joined(states)
+        self.acceleration = body.logs["acceleration"].joined(states)
+        self.wrench = body.logs["wrench"].joined(states)
+        """Thrust, then torque."""
+        sent = body.logs["sent"]
+        rate, thrust = wire_of(config).meaning(Command(0, *sent.values.T))
+        self.sent = sent._replace(values=np.column_stack([thrust, *rate]))
+        """Thrust in N, then the body rate in rad/s that the vehicle was asked for."""
+        self.flying = body.in_mode(modes.CASCADE, self.times)
+        self.steady = self.flying & ~body.in_mode({modes.RECOVERING}, self.times)
+        mask = np.where(self.flying, 1.0, np.nan)
+        error = cascade_of(config).attitude_error(
+            State(attitude=states.attitude),
+            Reference(attitude=self.reference.attitude),
+            self.acceleration.vector(),
+        )
+        self.tilt_error, self.yaw_error = mask * tilt_of(error), mask * yaw_of(error)
+        self.position_error: Vec3 = (states.vector() - self.reference.vector()) * mask
+        self.torque: Vec3 = self.wrench.vector(1) * mask
+
+    @property
+    def first_thrust(self) -> float | None:
+        return next((time for time, mode in self.body.modes if mode in modes.POWERED), None)

@@ -1,0 +1,1 @@
+"""The format of our flight bags, and their writer."""

@@ -1,0 +1,142 @@
+"""Writes a flight as a rosbag2 directory with one MCAP file, in Jazzy's layout."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+from mcap.writer import Writer
+from rosbags.typesys import Stores, get_typestore
+
+from multicopter_attitude import __version__
+from multicopter_attitude.bag.spool import Spool
+from multicopter_attitude.bag.topics import INFO, Topic, topics_of
+from multicopter_attitude.config import Config, flatten
+from multicopter_attitude.errors import InputError
+
+FORMAT_VERSION = 1
+"""Of our topics and journals. Raise it with any change to them, and keep reading the old."""
+VERSION_KEY = "multicopter_attitude_format_version"
+_ROSBAG2_VERSION = 9
+_NEVER = {"sec": 9223372036, "nsec": 854775807}
+
+
+def claim_path(path: Path) -> None:
+    """Makes the bag's directory, or refuses if that would touch anything that exists."""
+    try:
+        path.mkdir(parents=True)
+    except FileExistsError:
+        raise InputError(f"{path} exists, and a bag is never overwritten.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write a bag at {path}: {error.strerror}.") from None
+
+
+class BagWriter:
+    """`path` must come from `claim_path`. What has been flushed survives a kill."""
+
+    def __init__(self, path: Path, configs: Sequence[Config], now: int) -> None:
+        self._path = path
+        self._file_name = f"{path.resolve().name}_0.mcap"
+        self._file = (path / self._file_name).open("xb")
+        self._mcap = Writer(self._file)
+        # Every flush adds to an index that mcap holds until the end, and offers no way to move.
+        vars(self._mcap)["_Writer__chunk_indices"] = Spool(path)
+        self._mcap.start(profile="ros2", library=f"multicopter_attitude {__version__}")
+        self._mcap.add_metadata("multicopter_attitude", {VERSION_KEY: str(FORMAT_VERSION)})
+        self._types = get_typestore(Stores.ROS2_JAZZY)
+        self._schemas: dict[str, int] = {}
+        self._channels: dict[str, int] = {}
+        self._topics: dict[int, dict[str, Any]] = {}
+        self._counts: dict[int, int] = {}
+        self._first = self._last = now
+        self._add(INFO)
+        for config in configs:
+            for kind, topic in topics_of(config).items():
+                if topic.recorded and (kind != "truth" or config.sim.enabled):
+                    self._add(topic)
+        info = {
+            "format_version": FORMAT_VERSION,
+            "package_version": __version__,
+            "parameters": {config.name: flatten(config) for config in configs},
+        }
+        self.write(INFO.name, now, INFO.codec.encode(json.dumps(info)))
+        self.flush()
+
+    def write(self, topic: str, time: int, data: bytes) -> None:
+        channel = self._channels[topic]
+        self._last = time = max(time, self._last)
+        self._counts[channel] += 1
+        self._mcap.add_message(channel, time, data, time)
+
+    def flush(self) -> None:
+        self._mcap.flush()
+        self._file.flush()
+
+    def close(self) -> None:
+        metadata = self._metadata()
+        self._mcap.add_metadata("rosbag2", {"serialized_metadata": _yaml(metadata)})
+        self._mcap.finish()
+        self._file.close()
+        (self._path / "metadata.yaml").write_text(_yaml({"rosbag2_bagfile_information": metadata}))
+
+    def _add(self, topic: Topic) -> None:
+        if topic.name in self._channels:
+            return
+        kind = topic.codec.type
+        if kind not in self._schemas:
+            definition = self._types.generate_msgdef(kind, ros_version=2)[0].encode()
+            self._schemas[kind] = self._mcap.register_schema(kind, "ros2msg", definition)
+        profiles, digest = [_profile(topic)], self._types.hash_rihs01(kind)
+        details = {"offered_qos_profiles": _yaml(profiles), "topic_type_hash": digest}
+        channel = self._mcap.register_channel(topic.name, "cdr", self._schemas[kind], details)
+        self._channels[topic.name], self._counts[channel] = channel, 0
+        self._topics[channel] = {
+            "name": topic.name,
+            "type": kind,
+            "serialization_format": "cdr",
+            "offered_qos_profiles": profiles,
+            "type_description_hash": digest,
+        }
+
+    def _metadata(self) -> dict[str, Any]:
+        def extent() -> dict[str, Any]:
+            return {
+                "duration": {"nanoseconds": self._last - self._first},
+                "starting_time": {"nanoseconds_since_epoch": self._first},
+                "message_count": sum(self._counts.values()),
+            }
+
+        return {
+            "version": _ROSBAG2_VERSION,
+            "storage_identifier": "mcap",
+            **extent(),
+            "topics_with_message_count": [
+                {"topic_metadata": topic, "message_count": self._counts[channel]}
+                for channel, topic in self._topics.items()
+            ],
+            "compression_format": "",
+            "compression_mode": "",
+            "relative_file_paths": [self._file_name],
+            "files": [{"path": self._file_name, **extent()}],
+            "custom_data": {VERSION_KEY: str(FORMAT_VERSION)},
+            "ros_distro": "jazzy",
+        }
+
+
+def _profile(topic: Topic) -> dict[str, Any]:
+    return {
+        "history": "keep_last",
+        "depth": topic.depth,
+        "reliability": "reliable" if topic.reliable else "best_effort",
+        "durability": "transient_local" if topic.latched else "volatile",
+        "deadline": dict(_NEVER),
+        "lifespan": dict(_NEVER),
+        "liveliness": "automatic",
+        "liveliness_lease_duration": dict(_NEVER),
+        "avoid_ros_namespace_conventions": False,
+    }
+
+
+def _yaml(tree: Any) -> str:
+    return yaml.dump(tree, Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper), sort_keys=False)

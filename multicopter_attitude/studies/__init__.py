@@ -1,0 +1,1 @@
+"""The paper's cases, throw and fault campaigns, and tuning."""

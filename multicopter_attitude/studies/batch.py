@@ -1,0 +1,150 @@
+"""Flies a batch of vehicles in closed loop, with the control objects of a live flight."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from multicopter_attitude.config import Config
+from multicopter_attitude.config.derived import cascade_of, law_of, settings_of, wire_of
+from multicopter_attitude.control import estimator
+from multicopter_attitude.control.algebra import stack
+from multicopter_attitude.control.cascade import Cascade, Reference, State, Wrench
+from multicopter_attitude.control.laws import LAWS, Controller
+from multicopter_attitude.control.rotations import tilt_of
+from multicopter_attitude.errors import InputError
+from multicopter_attitude.sim.airframe import STEP
+from multicopter_attitude.sim.noise import Noise
+from multicopter_attitude.sim.plant import Plant
+from multicopter_attitude.sim.server import to_packet
+from multicopter_attitude.sim.stabilizer import Packet
+from multicopter_attitude.studies.releases import Releases, state_of
+
+DURATION = 5.0
+LEVEL = math.radians(10.0)
+AT_REST = 0.5
+"""m/s."""
+
+
+class Batch(NamedTuple):
+    """Throws to fly under one configuration. The motors stay off for `detection` seconds."""
+
+    config: Config
+    releases: Releases
+    detection: float = 0.0
+    stream: int = 0
+    """Batches that differ in this get different noise."""
+    motor_lags: NDArray[np.float64] | None = None
+    """One for each throw, in place of `sim.motor_lag`."""
+    extra_delays: NDArray[np.float64] | None = None
+    """One for each throw, on top of `sim.delay`. Each distinct value costs time."""
+
+
+class Outcomes(NamedTuple):
+    """An entry for each throw."""
+
+    height_lost: NDArray[np.float64]
+    """From release to the lowest point, in m. Infinite if the vehicle did not recover."""
+    time_to_level: NDArray[np.float64]
+    """From release until the tilt is first under 10 degrees, in s. Infinite if never."""
+    final_distance: NDArray[np.float64]
+    """From the point of release, in m."""
+    final_rate: NDArray[np.float64]
+    """The RMS rate of roll and pitch in the last second, in rad/s. It shows a lasting wobble."""
+
+
+def fly(batch: Batch, progress: Callable[[float], object] = lambda throws: None) -> Outcomes:
+    """Recovered means never at the floor, and at the end level and nearly at rest.
+
+    `progress` is told of each further piece of work, in throws.
+    """
+    start = state = state_of(batch.releases)
+    lowest, levelled = start.position.z, np.full(len(batch.releases), np.inf)
+    wobble, samples, before = np.zeros(len(batch.releases)), 0, 0.0
+    for time, state in states(batch):
+        lowest = np.minimum(lowest, state.position.z)
+        levelled[(levelled > time) & (tilt_of(state.attitude) < LEVEL)] = time
+        if time > DURATION - 1.0:
+            wobble += state.rate_body.x**2 + state.rate_body.y**2
+            samples += 1
+        progress(len(batch.releases) * (time - before) / DURATION)
+        before = time
+    recovered = (
+        (lowest > batch.config.flight.floor_height)
+        & (tilt_of(state.attitude) < LEVEL)
+        & (state.velocity_world.norm() < AT_REST)
+    )
+    return Outcomes(
+        np.where(recovered, np.maximum(start.position.z - lowest, 0.0), np.inf),
+        levelled,
+        (state.position - start.position).norm(),
+        np.sqrt(wobble / samples),
+    )
+
+
+def states(batch: Batch) -> Iterator[tuple[float, State]]:
+    """The time and the true state at each control cycle. The goal is the point of release."""
+    config, sim = batch.config, batch.config.sim
+    cascade, law, wire = cascade_of(config), law_of(config), wire_of(config)
+    # Single precision halves the time. A user's law may need more, if only for an arccos.
+    precision = np.float32 if config.controller in LAWS else np.float64
+    start = state_of(batch.releases.astype(precision))
+    noise = Noise(f"{sim.seed}/{batch.stream}", len(batch.releases), precision)
+    plant = Plant(config, start, noise, floor=None)
+    if batch.motor_lags is not None:
+        plant.airframe.set_motor_lag(batch.motor_lags.astype(precision))
+    plant.stabilizer.configure(settings_of(config))
+    plant.stabilizer.receive(Packet())
+
+    reference = Reference(position=start.position)
+    estimate = start  # The cameras have followed the vehicle in the hand.
+    period = 1.0 / min(sim.mocap_rate, config.crazyswarm2.command_rate)
+    extra = np.zeros(len(batch.releases)) if batch.extra_delays is None else batch.extra_delays
+    delays = np.rint((sim.delay + sim.mocap_delay + extra) / STEP).astype(int)
+    groups = [(delay, delays == delay) for delay in np.unique(delays).tolist()]
+    arriving: dict[int, list[tuple[Packet, NDArray[np.bool_]]]] = defaultdict(list)
+    cycles = measured = 0
+    for step in range(round(DURATION / STEP)):
+        if step == round(cycles * period / STEP):
+            truth = plant.airframe.state
+            yield step * STEP, truth
+            if step:
+                estimate = estimator.update(
+                    estimate, *plant.measure(truth), (step - measured) * STEP
+                )
+            cycles, measured = cycles + 1, step
+            if step >= round(batch.detection / STEP):
+                wrench = _wrench(config.controller, cascade, law, estimate, reference)
+                rate = cascade.rate_command(wrench.torque, estimate.rate_body)
+                packet = to_packet(wire.backend, wire.command(0, rate, wrench.thrust))
+                for delay, members in groups:
+                    arriving[step + delay].append((packet, members))
+        for packet, members in arriving.pop(step, ()):
+            hears = members & ~noise.chance(sim.packet_loss) if sim.packet_loss else members
+            if not hears.all():
+                pairs = zip(packet, plant.stabilizer.packet, strict=True)
+                packet = Packet(
+                    *(np.where(hears, new, old).astype(precision) for new, old in pairs)
+                )
+            plant.stabilizer.receive(packet)
+        plant.step()
+    yield DURATION, plant.airframe.state
+
+
+def _wrench(name: str, cascade: Cascade, law: Controller, state: State, goal: Reference) -> Wrench:
+    acceleration = cascade.acceleration(state, goal)
+    try:
+        wrench = cascade.wrench(law, state, goal, acceleration)
+    except Exception as error:
+        raise InputError(f"Controller '{name}' raised {error!r} during a throw.") from error
+    finite = np.isfinite(sum(wrench.torque))
+    if not finite.all():
+        errors = stack(cascade.attitude_error(state, goal, acceleration))
+        raise InputError(
+            f"Controller '{name}' returned a value that is not finite, at the attitude error "
+            f"{errors[finite.argmin()].tolist()}."
+        )
+    return wrench
