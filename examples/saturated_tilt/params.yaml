@@ -1,0 +1,5 @@
+/**:
+  ros__parameters:
+    controller: saturated_tilt  # Without installing it: saturated_tilt:SaturatedTilt
+    controller_params:
+      max_rate: 10

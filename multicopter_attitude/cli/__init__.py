@@ -1,0 +1,90 @@
+"""The `multicopter-attitude` command.
+
+Each verb is a module here with `add_arguments(parser)` and `run(args) -> Result`. Only the chosen
+one is imported, so that no verb needs another's libraries.
+"""
+
+import argparse
+import contextlib
+import importlib
+import json
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from multicopter_attitude import __version__
+from multicopter_attitude.cli.common import Result
+from multicopter_attitude.errors import InputError, suggest
+
+VERBS = {
+    "fly": "Fly on live ROS 2 nodes, with a real or a simulated vehicle.",
+    "simulate": "Fly the same flight without ROS, as fast as possible.",
+    "check": "Run the pre-flight checks, with the motors off.",
+    "replay": "Recompute a bag's commands, or try another law on it.",
+    "play": "Play a bag into live position and attitude nodes, to watch with ROS tools.",
+    "report": "Explain a bag in one HTML page.",
+    "export": "Write one body's estimated state as CSV.",
+    "paper": "Compute and draw the paper's figures.",
+    "throws": "Fly a campaign of simulated throws.",
+    "tune": "Search for gains that recover from throws.",
+    "faults": "Fly a campaign of simulated flights with random faults.",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    """A slip in the options is bad input like any other, and so gets its JSON object."""
+
+    def error(self, message: str) -> NoReturn:
+        self.print_usage(sys.stderr)
+        raise InputError(message)
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = _Parser(prog="multicopter-attitude")
+    parser.add_argument("--version", action="version", version=__version__)
+    verbs = parser.add_subparsers(required=True, metavar="VERB")
+    for name, summary in VERBS.items():
+        verb = verbs.add_parser(name, help=summary, description=summary)
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"{__name__}.{name}")
+            module.add_arguments(verb)
+            verb.add_argument("--json", action="store_true", help="print one JSON object")
+            verb.set_defaults(run=module.run)
+    if argv and argv[0] not in (*VERBS, "-h", "--help", "--version"):
+        parser.error(f"Begin with a verb, not '{argv[0]}'. {suggest(argv[0], VERBS)}")
+    args, unknown = parser.parse_known_args(argv)
+    if unknown:
+        verbs.choices[argv[0]].error(f"unrecognized arguments: {' '.join(unknown)}")
+    return args
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0 done, 1 the flight or check failed, 2 bad input."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    try:
+        args = _parse(argv)
+        # Nothing but the result may reach standard output, whatever a user's law prints.
+        with contextlib.redirect_stdout(sys.stderr):
+            result: Result = args.run(args)
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        if "--json" in argv:
+            print(json.dumps({"error": str(error)}))
+        return 2
+    except KeyboardInterrupt:
+        if "--json" in argv:
+            print(json.dumps({"error": "Interrupted."}))
+        return 130
+    with contextlib.suppress(OSError):  # The terminal may have closed during a flight.
+        print(json.dumps(_strict(result.data)) if args.json else result.text, flush=True)
+    return 0 if result.ok else 1
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no infinity or NaN, so they become null."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,116 @@
+"""`check`: what must change before a flight. It never arms a vehicle or starts a motor."""
+
+import argparse
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from multicopter_attitude.cli import lab
+from multicopter_attitude.cli.common import Result, add_config_arguments, load_configs
+from multicopter_attitude.config import Config, changed
+from multicopter_attitude.crazyflie.review import Finding, fixes_as_yaml
+from multicopter_attitude.errors import InputError
+from multicopter_attitude.launching.lab import Programs, require_programs
+from multicopter_attitude.launching.processes import flight_processes
+from multicopter_attitude.launching.resources import require_ros
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        nargs="?",
+        metavar="crazyflies.yaml",
+        help="Crazyswarm2's file, in place of crazyswarm2.config_file; at most 1 MB",
+    )
+    part = parser.add_mutually_exclusive_group()
+    part.add_argument("--file-only", action="store_true", help="check the files, without ROS")
+    part.add_argument(
+        "--frames",
+        action="store_true",
+        help="compare the mocap with the gyro while you move the vehicle by hand",
+    )
+    parser.add_argument(
+        "--seconds", type=float, default=20.0, help="for --frames: 4 to 300, by default 20"
+    )
+    lab.add_lab_arguments(parser)
+    add_config_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> Result:
+    if not 4.0 <= args.seconds <= 300.0:
+        raise InputError("--seconds must be between 4 and 300.")
+    args.set = lab.with_lab_settings(args)
+    given = {"sim.enabled": args.sim} | (
+        {"crazyswarm2.config_file": args.file} if args.file else {}
+    )
+    configs = [changed(config, given) for config in load_configs(args)]
+    configs, programs = lab.plan_lab(args, [configs[i] for i in lab.own_part(configs, args.only)])
+    if args.file_only and not all(config.crazyswarm2.config_file for config in configs):
+        raise InputError("--file-only needs the path of Crazyswarm2's crazyflies.yaml.")
+    findings = lab.review_file(configs) + _settings(configs)
+    frames: dict[str, Any] = {}
+    if programs.server_file and not args.file_only and not _passes(findings):
+        findings.append(Finding("info", "not_started", "Crazyswarm2 was not started."))
+    elif not args.file_only:
+        live, frames = _live(args, configs, programs)
+        findings += live
+    data = {
+        "findings": [{"level": f.level, "code": f.code, "text": f.text} for f in findings],
+        "crazyflies_yaml": fixes_as_yaml(findings, own=False),
+        "parameters_yaml": fixes_as_yaml(findings, own=True),
+        "frames": frames,
+    }
+    verdict = "Nothing must change." if _passes(findings) else "Do not fly yet."
+    return Result(data, f"{lab.describe(findings)}\n{verdict}".lstrip(), _passes(findings))
+
+
+def _passes(findings: list[Finding]) -> bool:
+    return all(finding.level != "error" for finding in findings)
+
+
+def _settings(configs: list[Config]) -> list[Finding]:
+    findings, default = [], Config().geofence
+    if any((c.geofence.min, c.geofence.max) == (default.min, default.max) for c in configs):
+        size = " x ".join(f"{b - a:g}" for a, b in zip(default.min, default.max, strict=True))
+        text = (
+            f"The geofence is still the default, {size} m. Set geofence.min and max to your room."
+        )
+        findings.append(Finding("warning", "default_geofence", text))
+    if any(not (c.crazyswarm2.config_file or c.sim.enabled) for c in configs):
+        text = "No crazyflies.yaml was checked. Give its path, or set crazyswarm2.config_file."
+        findings.append(Finding("warning", "no_config_file", text))
+    return findings
+
+
+def _live(
+    args: argparse.Namespace, configs: list[Config], programs: Programs
+) -> tuple[list[Finding], dict[str, Any]]:
+    try:
+        require_ros(real_vehicle=not args.sim)
+        require_programs(programs, configs[0])
+    except InputError as error:
+        return [Finding("error", "not_installed", f"The live checks cannot run. {error}")], {}
+    from multicopter_attitude.launching import inspection
+    from multicopter_attitude.launching.session import Session
+
+    lab.keep_private(args)
+    findings, frames = [], {}
+    flags = ["--motors-off", *["--by-hand"] * args.frames]
+    starting = bool(programs.server_file) or args.sim
+    with tempfile.TemporaryDirectory() as folder, Session(configs) as session:
+        if problem := lab.obstacle(session, programs):
+            return [Finding("error", "in_use", problem)], {}
+        session.tells_readiness = False
+        session.console.say("Checking, with the motors off.")
+        session.start(flight_processes(configs, Path(folder), None, False, programs, flags))
+        for name, seat in session.operator.seats.items():
+            if args.frames:
+                found, frames[name] = inspection.frames(session, seat, starting, args.seconds)
+                findings += found
+            else:
+                findings += inspection.preflight(session, seat, starting)
+        if session.interrupted:
+            raise KeyboardInterrupt
+        # Without a mission, a flight has a reason only if one of its processes has ended.
+        reasons = dict.fromkeys(reason for _, reason in session.outcomes().values() if reason)
+    return [Finding("error", "process_ended", reason) for reason in reasons] or findings, frames

@@ -1,0 +1,108 @@
+"""What `fly` and `simulate` share: their arguments, their checks and their result."""
+
+import argparse
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from multicopter_attitude.cli.common import Result, add_config_arguments, load_configs
+from multicopter_attitude.config import Config, changed
+from multicopter_attitude.config.files import read_entries, sets_for
+from multicopter_attitude.control.algebra import Vec3
+from multicopter_attitude.control.trajectory import Setpoint
+from multicopter_attitude.errors import InputError
+from multicopter_attitude.flight import airspace
+from multicopter_attitude.flight.feasibility import check_mission
+from multicopter_attitude.flight.messages import Claim
+from multicopter_attitude.flight.missions import Mission, load_mission, trajectory_mission
+from multicopter_attitude.sim.faults import KINDS, parse_fault
+
+_WORST_FIRST = ("crashed", "stopped", "failsafe", "refused", "aborted", "interrupted", "landed")
+
+
+class Plan(NamedTuple):
+    configs: list[Config]
+    missions: list[Mission | None]
+    bag: Path
+
+
+def add_flight_arguments(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument(
+        "--mission",
+        metavar="M",
+        help="a file, or hover, yaw_takeoff, throw, figure8, identify, none",
+    )
+    what.add_argument(
+        "--trajectory", type=Path, metavar="FILE.csv", help="take off to 1 m, fly this, and land"
+    )
+    parser.add_argument("--out", type=Path, metavar="BAG", help="default: a new one in flights/")
+    parser.add_argument(
+        "--fault",
+        action="append",
+        default=[],
+        metavar="KIND@START[+DURATION]",
+        help=f"in simulation, in seconds from the first thrust: {', '.join(KINDS)}",
+    )
+    add_config_arguments(parser)
+
+
+def plan_flight(args: argparse.Namespace, simulated: bool) -> Plan:
+    """Reads and checks all input, before anything is started or written."""
+    entries = read_entries(args.params, args.set)
+    common = trajectory_mission(args.trajectory) if args.trajectory else None
+    configs, missions = [], []
+    for config in load_configs(args):
+        wanted = args.mission or config.mission or "none"
+        mission = common or (None if wanted == "none" else load_mission(wanted))
+        given = sets_for(entries, config.name)
+        scene = {k: v for k, v in (mission.scene if mission else {}).items() if k not in given}
+        faults = (*scene.get("sim.faults", config.sim.faults), *args.fault)
+        for fault in faults:
+            parse_fault(fault)
+        if args.fault and not simulated:
+            raise InputError("--fault needs a simulation.")
+        name = {"mission": mission.name if mission else ""}
+        configs.append(
+            changed(config, scene | name | {"sim.faults": faults, "sim.enabled": simulated})
+        )
+        missions.append(mission)
+    if simulated:
+        _check_missions(configs, missions)
+    return Plan(configs, missions, args.out or _new_bag_path(missions[0]))
+
+
+def _check_missions(configs: Sequence[Config], missions: Sequence[Mission | None]) -> None:
+    """In simulation the starts are known. A real flight makes these checks once poses come."""
+    claims: list[Claim] = []
+    for config, mission in zip(configs, missions, strict=True):
+        start = Setpoint(Vec3(*config.sim.start_position), yaw=config.sim.start_yaw)
+        label = f"{config.name}, {mission.name if mission else 'its start'}"
+        if airspace.beyond(config.geofence, start.position) > 0.0:
+            continue  # The bridge refuses that, as it would in the lab.
+        try:
+            track = check_mission(mission.steps if mission else [], config, start)
+        except InputError as error:
+            raise InputError(f"{label}: {error}") from None
+        if problem := airspace.conflict(track, claims, config.safety.separation):
+            raise InputError(f"{label}: {problem}.")
+        claims.append(Claim(config.name, True, track))
+
+
+def _new_bag_path(mission: Mission | None) -> Path:
+    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{mission.name if mission else 'flight'}"
+    path, count = Path("flights") / stem, 1
+    while path.exists():
+        count += 1
+        path = path.with_name(f"{stem}_{count}")
+    return path
+
+
+def flight_result(outcomes: Mapping[str, tuple[str, str]], bag: Path) -> Result:
+    """`outcomes` has each vehicle's outcome and its reason. The worst stands for the flight."""
+    worst, reason = min(outcomes.values(), key=lambda pair: _WORST_FIRST.index(pair[0]))
+    vehicles = {name: {"outcome": what, "reason": why} for name, (what, why) in outcomes.items()}
+    lines = [f"{name}: {what}. {why}".strip() for name, (what, why) in outcomes.items()]
+    data = {"outcome": worst, "reason": reason, "bag": str(bag), "vehicles": vehicles}
+    return Result(data, "\n".join([*lines, f"Bag: {bag}"]), ok=worst == "landed")

@@ -1,0 +1,81 @@
+"""`report`: explains one bag, or compares several, in one HTML page."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from multicopter_attitude.analysis.page import render, split_repeats
+from multicopter_attitude.analysis.report import Subject, study
+from multicopter_attitude.cli.bag_files import (
+    add_body_arguments,
+    frames_config,
+    output_path,
+    printable,
+    replacing,
+)
+from multicopter_attitude.cli.common import Result
+
+_IDENTIFIED = ("delay", "motor_lag", "thrust_scale")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "bags",
+        type=Path,
+        nargs="+",
+        metavar="BAG",
+        help="a bag's directory or file; several overlay",
+    )
+    add_body_arguments(parser, ".html")
+
+
+def run(args: argparse.Namespace) -> Result:
+    """What went wrong in a flight is no failure of its report, so the exit status is 0."""
+    config, out = frames_config(args), output_path(args.out, args.bags[0], ".html")
+    with replacing(out) as file:
+        subjects = study(args.bags, args.body, config)
+        file.write(render(subjects))
+    lines = [line for subject in subjects for line in _lines(subject)]
+    text = printable("\n".join([*lines, f"Report: {out}"]))
+    return Result(_data(subjects) | {"out": str(out)}, text)
+
+
+def _data(subjects: list[Subject]) -> dict[str, Any]:
+    def where(subject: Subject) -> dict[str, str]:
+        return {"body": subject.name, "bag": str(subject.bag)}
+
+    results = [where(s) | s.identified._asdict() for s in subjects if s.identified]
+    told = [result for result in results if result["delay"] is not None]
+    return {
+        "bodies": [subject.name for subject in subjects],
+        "findings": [
+            {"code": f.code, "time": round(f.time, 4), "text": f.text}
+            | {"duration": round(f.duration, 4), "level": f.level, **where(subject)}
+            for subject in subjects
+            for f in subject.findings
+        ],
+        "identified": next(iter(told + results), dict.fromkeys(_IDENTIFIED)),
+        "identified_by_body": results,
+        "errors": [where(subject) | row for subject in subjects for row in subject.errors],
+        "poses": [where(subject) | subject.poses for subject in subjects],
+    }
+
+
+def _lines(subject: Subject) -> Iterator[str]:
+    shown, rest = split_repeats(subject.findings)
+    yield f"{subject.label}:" + ("" if shown else " nothing wrong was found.")
+    for finding in shown:
+        yield f"{finding.time:9.2f} s  {finding.text}"
+    if rest:
+        yield f"  The page has {len(rest)} more of these kinds."
+    for row in subject.errors:
+        yield (
+            f"  {row['controller']} flew {row['seconds']:.1f} s with RMS errors of "
+            f"{row['rms_position_m']:.3f} m, {row['rms_tilt_deg']:.1f}° in tilt and "
+            f"{row['rms_yaw_deg']:.1f}° in yaw."
+        )
+    if subject.identified:
+        yield f"  {subject.identified.text}"
+        if subject.identified.yaml:
+            yield f"\n{subject.identified.yaml}"

@@ -1,0 +1,57 @@
+"""`simulate`: the flight and the bag of `fly --sim`, without ROS."""
+
+import argparse
+import gc
+import sys
+import time
+from typing import Any
+
+from tqdm import tqdm
+
+from multicopter_attitude.bag.background import BackgroundWriter
+from multicopter_attitude.bag.writer import claim_path
+from multicopter_attitude.cli.common import Result
+from multicopter_attitude.cli.flights import add_flight_arguments, flight_result, plan_flight
+from multicopter_attitude.errors import InputError
+from multicopter_attitude.sim.faults import parse_fault
+from multicopter_attitude.sim.offline import OfflineFlight
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_flight_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> Result:
+    plan = plan_flight(args, simulated=True)
+    if not any(plan.missions):
+        raise InputError("Give --mission or --trajectory, as in --mission hover.")
+    claim_path(plan.bag)
+    epoch = time.time_ns()
+    bag = BackgroundWriter(plan.bag, plan.configs, epoch)
+    progress = tqdm(bar_format="{n} s flown", leave=False, disable=None)
+
+    def show(vehicle: str, now: float, kind: str, value: Any) -> None:
+        if kind == "event":
+            progress.write(f"{now:7.2f} s  {vehicle}: {value.text}", file=sys.stderr)
+        elif kind == "diagnostic":
+            progress.update(int(now) - progress.n)
+
+    flight = OfflineFlight(plan.configs, plan.missions, bag, show, epoch)
+    gc.disable()  # A flight makes millions of tuples and no cycles, so collecting only costs time.
+    try:
+        flight.run()
+    finally:
+        gc.enable()
+        progress.close()
+        bag.close()
+    for stack in flight.stacks:
+        flown = flight.now - stack.vehicle.faults.first_thrust
+        for fault in stack.config.sim.faults:
+            if 0.0 < flown < parse_fault(fault).start:
+                print(
+                    f"warning: {fault} never began: {stack.config.name}'s flight was over "
+                    f"{flown:.1f} s after the first thrust.",
+                    file=sys.stderr,
+                )
+    pilots = {stack.config.name: stack.pilot for stack in flight.stacks if stack.pilot}
+    return flight_result({name: (p.outcome, p.reason) for name, p in pilots.items()}, plan.bag)

@@ -1,0 +1,38 @@
+"""Finds ROS, and the files that we ship in config/."""
+
+import importlib.util
+import shutil
+from pathlib import Path
+
+from multicopter_attitude.errors import InputError
+from multicopter_attitude.launching.processes import Process
+
+
+def require_ros(real_vehicle: bool) -> None:
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError(
+            'This needs ROS 2: source your installation, or `pip install ".[ros]"`. '
+            "`simulate` flies without it."
+        )
+    if real_vehicle and importlib.util.find_spec("crazyflie_interfaces") is None:
+        raise InputError(
+            "A real vehicle needs Crazyswarm2, and crazyflie_interfaces does not import. "
+            "Source its workspace, or add --sim."
+        )
+
+
+def config_folder() -> Path:
+    """In a checkout, or below the prefix into which pip or colcon has installed us."""
+    package = Path(__file__).absolute().parents[1]
+    shared = [parent / "share" / package.name / "config" for parent in package.parents]
+    for folder in (package.resolve().parent / "config", *shared):
+        if (folder / "controller.yaml").is_file():
+            return folder
+    raise InputError("The package's config folder was not installed.")
+
+
+def rviz_process(frame: str) -> list[Process]:
+    """RViz with our configuration, where it is installed."""
+    file = str(config_folder() / "flight.rviz")
+    command = ["rviz2", "--display-config", file, "--fixed-frame", frame]
+    return [Process("rviz", command, ours=False)] if shutil.which("rviz2") else []

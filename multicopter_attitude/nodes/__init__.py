@@ -1,0 +1,1 @@
+"""Thin rclpy shells around the objects in `flight`. Only this folder imports rclpy."""

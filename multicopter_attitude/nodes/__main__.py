@@ -1,0 +1,71 @@
+"""Runs one node. `launching.processes` says which ones a flight needs."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from rclpy.utilities import get_rmw_implementation_identifier
+
+from multicopter_attitude.launching.processes import read_configs
+from multicopter_attitude.launching.transport import without_shared_memory
+from multicopter_attitude.nodes.shell import Shell, start_ros
+
+
+def make_node(args: argparse.Namespace) -> Shell:
+    """Each node's module is imported only by its own process."""
+    configs = read_configs(args.configs)
+    own = next((config for config in configs if config.name == args.vehicle), configs[0])
+    if args.node in ("position", "attitude"):
+        from multicopter_attitude.nodes.core_shell import attitude_node, position_node
+
+        return position_node(own) if args.node == "position" else attitude_node(own)
+    if args.node == "bridge" and args.motors_off:
+        from multicopter_attitude.nodes.grounded import GroundedBridgeNode
+
+        return GroundedBridgeNode(own, recorded=False)
+    if args.node == "bridge":
+        from multicopter_attitude.nodes.bridge import BridgeNode
+
+        return BridgeNode(own, recorded=args.bag is not None)
+    if args.node == "guard":
+        from multicopter_attitude.nodes.guard import GuardNode
+
+        return GuardNode(own)
+    if args.node == "sim":
+        from multicopter_attitude.nodes.sim import SimNode
+
+        return SimNode(configs, args.by_hand)
+    # With vehicles on several computers, each computer has its own of the following.
+    suffix = "" if len(configs) == len(own.vehicles) else f"_{own.name}"
+    if args.run:
+        from multicopter_attitude.nodes.keeper import KeeperNode
+
+        return KeeperNode(f"{args.node}_keeper{suffix}", configs, args.run)
+    if args.node == "recorder":
+        from multicopter_attitude.nodes.recorder import RecorderNode
+
+        return RecorderNode(configs, args.bag, f"recorder{suffix}")
+    from multicopter_attitude.nodes.markers import MarkerNode
+
+    return MarkerNode(configs, f"markers{suffix}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    nodes = ("bridge", "position", "attitude", "guard", "sim", "recorder", "markers")
+    parser.add_argument("node", choices=(*nodes, "crazyswarm2", "vrpn"))
+    parser.add_argument("--configs", type=Path, required=True)
+    parser.add_argument("--vehicle")
+    parser.add_argument("--bag", type=Path)
+    parser.add_argument("--motors-off", action="store_true")
+    parser.add_argument("--by-hand", action="store_true")
+    parser.add_argument("--run", nargs=argparse.REMAINDER)
+    args = parser.parse_args()
+    start_ros()
+    with without_shared_memory(get_rmw_implementation_identifier()):
+        node = make_node(args)
+    return node.run()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
