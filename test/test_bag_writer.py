@@ -1,0 +1,133 @@
+"""Our bags in the hands of readers that are not ours."""
+
+import contextlib
+import subprocess
+import sys
+import tracemalloc
+
+import pytest
+import yaml
+from flights import fly
+from mcap.reader import make_reader
+from rosbags.highlevel import AnyReader
+from rosbags.interfaces import QosDurability, QosReliability
+
+from multicopter_attitude.analysis.reader import open_bag
+from multicopter_attitude.bag.background import BackgroundWriter
+from multicopter_attitude.bag.topics import INFO, topics_of
+from multicopter_attitude.bag.writer import BagWriter, claim_path
+from multicopter_attitude.config import Config
+from multicopter_attitude.errors import InputError
+
+KILLED = """
+import os, signal, sys
+from pathlib import Path
+from multicopter_attitude.bag.cdr import TEXT
+from multicopter_attitude.bag.writer import BagWriter
+from multicopter_attitude.config import Config
+
+bag = BagWriter(Path(sys.argv[1]), [Config()], 0)
+for index in range(150):
+    bag.write("/cf1/control/mode", index, TEXT.encode(str(index)))
+    if index in (40, 99):
+        bag.flush()
+os.kill(os.getpid(), signal.SIGKILL)
+"""
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("writer")
+    (folder / "short.yaml").write_text("[takeoff: 0.2]")
+    return folder / "bag", fly(folder / "short.yaml", bag=folder / "bag")
+
+
+def test_rosbags_decodes_every_message_by_the_bags_own_definitions(written):
+    bag, flown = written
+    topics, found = topics_of(flown.config), {}
+    with AnyReader([bag]) as reader:
+        for connection, _, data in reader.messages():
+            message = reader.deserialize(data, connection.msgtype)
+            found.setdefault(connection.topic, []).append(message)
+        counts = {c.topic: c.msgcount for c in reader.connections}
+    recorded = {t.name: len(flown.log[kind]) for kind, t in topics.items() if t.recorded}
+    assert counts == {name: len(each) for name, each in found.items()} == recorded | {INFO.name: 1}
+    assert [m.data for m in found["/cf1/control/mode"]] == flown.values("mode")
+    thrusts = [m.twist.linear.z for m in found["/cf1/control/sent"]]
+    assert thrusts == [command.linear_z for command in flown.values("sent")]
+    assert not any("cmd_vel" in name or name.endswith(("goal", "task", "halt")) for name in counts)
+
+
+def test_latched_and_best_effort_topics_say_so(written):
+    with AnyReader([written[0]]) as reader:
+        qos = {c.topic: c.ext.offered_qos_profiles[0] for c in reader.connections}
+    for name in (INFO.name, "/cf1/control/mode", "/cf1/control/controller"):
+        assert qos[name].durability == QosDurability.TRANSIENT_LOCAL
+        assert qos[name].reliability == QosReliability.RELIABLE
+    assert qos["/cf1/control/state"].durability == QosDurability.VOLATILE
+    assert qos["/vrpn_mocap/cf1/pose"].reliability == QosReliability.BEST_EFFORT
+
+
+def test_the_mcap_file_has_the_indexes_and_metadata_that_rosbag2_reads(written):
+    bag = written[0]
+    info = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    # rosbag2's parser throws if one of these is missing at version 9.
+    assert info.keys() == {
+        *("version", "storage_identifier", "duration", "starting_time", "message_count"),
+        *("topics_with_message_count", "compression_format", "compression_mode"),
+        *("relative_file_paths", "files", "custom_data", "ros_distro"),
+    }
+    with (bag / info["relative_file_paths"][0]).open("rb") as file:
+        reader = make_reader(file, validate_crcs=True)
+        summary = reader.get_summary()
+        inner = {record.name: record.metadata for record in reader.iter_metadata()}
+        times = [message.log_time for *_, message in reader.iter_messages(log_time_order=False)]
+        assert reader.get_header().profile == "ros2"
+    assert yaml.safe_load(inner["rosbag2"]["serialized_metadata"]) == info
+    assert times == sorted(times)
+    assert len(times) == info["message_count"] == summary.statistics.message_count
+    assert times[0] == info["starting_time"]["nanoseconds_since_epoch"]
+    assert times[-1] - times[0] == info["duration"]["nanoseconds"]
+    assert all(index.message_index_length for index in summary.chunk_indexes)
+    listed = {t["topic_metadata"]["name"]: t for t in info["topics_with_message_count"]}
+    for channel in summary.channels.values():
+        topic = listed[channel.topic]["topic_metadata"]
+        profiles = yaml.safe_load(channel.metadata["offered_qos_profiles"])
+        assert profiles == topic["offered_qos_profiles"]
+        assert channel.metadata["topic_type_hash"] == topic["type_description_hash"]
+
+
+def test_what_was_flushed_survives_a_kill(tmp_path):
+    assert subprocess.run([sys.executable, "-c", KILLED, tmp_path], check=False).returncode == -9
+    bag = open_bag(tmp_path)
+    assert [time for _, time, _ in bag.messages(["/cf1/control/mode"])] == list(range(100))
+    assert list(bag.configs) == ["cf1"]
+    assert bag.damage
+
+
+def test_a_bag_is_never_overwritten(written):
+    with pytest.raises(InputError, match="never overwritten"):
+        claim_path(written[0])
+
+
+def test_flushing_takes_no_memory_and_every_chunk_is_indexed(tmp_path):
+    bag = BagWriter(tmp_path, [Config()], 0)
+    tracemalloc.start()
+    for time in range(1000):
+        bag.write("/cf1/control/mode", time, b"data")
+        bag.flush()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    bag.close()
+    assert held < 50_000
+    with next(tmp_path.glob("*.mcap")).open("rb") as file:
+        assert len(make_reader(file).get_summary().chunk_indexes) == 1001
+
+
+def test_a_background_writer_names_its_failure(tmp_path):
+    bag = BackgroundWriter(tmp_path / "missing", [Config()], 0)
+    with contextlib.suppress(ConnectionError):
+        for time in range(10_000):
+            bag.write("/cf1/control/mode", time, bytes(100))
+    with pytest.raises(OSError, match=r"Cannot write the bag: .*missing: No such file"):
+        bag.close()
