@@ -31,6 +31,7 @@ LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 def test_a_lab_shell_is_left_for_a_private_domain_on_loopback(shell):
     environment = dict(shell)
     hint = isolation.isolate(environment)
+    assert isolation.in_own_domain(environment)
     isolation._held.pop().close()
     assert environment["ROS_DOMAIN_ID"] != shell.get("ROS_DOMAIN_ID", "0")
     assert environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
@@ -44,6 +45,7 @@ def test_humble_gets_its_own_setting(monkeypatch):
     environment = {"ROS_DOMAIN_ID": "7", "ROS_LOCALHOST_ONLY": "1"}
     assert "ROS_LOCALHOST_ONLY=1" in isolation.isolate(environment)
     assert (environment["ROS_DOMAIN_ID"], environment["ROS_LOCALHOST_ONLY"]) == ("7", "1")
+    assert not isolation.in_own_domain(environment)
 
 
 def test_humble_does_not_trust_a_range_that_it_would_ignore(monkeypatch):

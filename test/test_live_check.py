@@ -26,10 +26,10 @@ def test_a_refusal_becomes_a_finding(tmp_path):
 
 
 def test_nobody_can_take_off_during_a_check(tmp_path):
-    # The frame check lasts, and in the simulated hand the vehicle may be thrown.
+    # The frame check outlasts discovery, and in the simulated hand the vehicle may be thrown.
     frames = ("mocap.up_axis=y", "mocap.scale=0.001", "mocap.body_yaw=-1.5708")
     settings = [f"--set={setting}" for setting in (*frames, "throw.min_height=0.5")]
-    with LiveFlight(tmp_path, "--frames", "--seconds=5", *settings, command=CHECK) as check:
+    with LiveFlight(tmp_path, "--frames", "--seconds=9", *settings, command=CHECK) as check:
         check.watch_motion()
         check.until(lambda: check.status().get("handshake") == "passed")
         # Through shared memory, any program that joins could stall a node for 333 ms.

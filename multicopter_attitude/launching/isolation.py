@@ -4,7 +4,7 @@ import fcntl
 import importlib.util
 import socket
 import tempfile
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 from typing import IO
 
@@ -63,7 +63,7 @@ def free_domain(avoid: str = "") -> int:
         if str(domain) == avoid:
             continue
         try:
-            lock = (Path(tempfile.gettempdir()) / f"multicopter_attitude_{domain}.lock").open("a")
+            lock = _lock_file(str(domain)).open("a")
         except OSError:
             continue
         try:
@@ -78,3 +78,13 @@ def free_domain(avoid: str = "") -> int:
         _held.append(lock)
         return domain
     raise InputError("No ROS domain from 71 to 101 is free. End some other simulations.")
+
+
+def in_own_domain(environment: Mapping[str, str]) -> bool:
+    """Whether this process has found that domain empty, and has reserved it."""
+    file = _lock_file(environment.get("ROS_DOMAIN_ID", ""))
+    return any(lock.name == str(file) for lock in _held)
+
+
+def _lock_file(domain: str) -> Path:
+    return Path(tempfile.gettempdir()) / f"multicopter_attitude_{domain}.lock"

@@ -15,6 +15,8 @@ from multicopter_attitude.nodes.interfaces import foreign_server
 from multicopter_attitude.nodes.server_link import ServerLink
 
 GRAPH_PERIOD = 0.5
+QUIET_START = 1.0
+"""Seconds to listen first. That is enough as `fly` has just listened for longer."""
 
 
 class BridgeNode(CoreShell):
@@ -29,7 +31,7 @@ class BridgeNode(CoreShell):
     def tend(self) -> None:
         super().tend()
         if not self._started:
-            if self.now() > graph.DISCOVERY_SECONDS:
+            if self.now() > QUIET_START:
                 self._start()
         elif self._bridge.finished:
             for _, text in self._bridge.handshake.problems:

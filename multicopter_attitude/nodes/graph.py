@@ -1,15 +1,17 @@
 """Questions about who else is on the ROS graph."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
 from multicopter_attitude.bag.topics import topics_of
 from multicopter_attitude.config import Config
+from multicopter_attitude.launching.isolation import in_own_domain
 from multicopter_attitude.nodes.interfaces import SERVER_NODE
 from multicopter_attitude.nodes.shell import Shell
 
-DISCOVERY_SECONDS = 1.0
-"""How long a new node listens before it trusts that it is alone."""
+DISCOVERY_SECONDS = 3.5
+"""A new node may hear of an older one only at its next announcement: every 3 s in Fast DDS."""
 UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"
 
 
@@ -49,8 +51,8 @@ def obstacle(node: Any, config: Config) -> str:
 
 
 def first_obstacle(shell: Shell, configs: Sequence[Config]) -> str:
-    """Listens for a moment, and then asks `obstacle` for each vehicle."""
-    until = shell.now() + DISCOVERY_SECONDS
+    """Listens until all other nodes must be known, and then asks `obstacle` for each vehicle."""
+    until = shell.now() + (0.0 if in_own_domain(os.environ) else DISCOVERY_SECONDS)
     while shell.now() < until:
         shell.spin(0.1)
     return next(filter(None, (obstacle(shell.node, config) for config in configs)), "")
