@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import numpy.ma  # Or np.unique loads it in the middle of a take-off.
 
 from multicopter_attitude.config.schema import Geofence
 from multicopter_attitude.control.algebra import Real, Vec3, maximum, stack

@@ -16,6 +16,9 @@ from multicopter_attitude.flight.messages import Event
 from multicopter_attitude.flight.position import PositionLoop
 from multicopter_attitude.nodes.shell import Shell
 
+BACKLOGS = {("position", "state"): 3, ("bridge", "wrench"): 3}
+"""A busy node skips old cycles here. Worked off in order, each would be too late to be flown."""
+
 
 class CoreShell(Shell):
     def __init__(self, name: str, config: Config) -> None:
@@ -42,7 +45,9 @@ class CoreShell(Shell):
             self._send_page = self.sender(self.topics[f"{core.NAME}_journal"])
             self._declare_parameters()
         for kind in core.INPUTS.keys() & self.topics.keys():
-            self.subscribe(self.topics[kind], partial(self.handle, kind))
+            self.subscribe(
+                self.topics[kind], partial(self.handle, kind), BACKLOGS.get((core.NAME, kind), 0)
+            )
         self._send_outputs()
 
     def handle(self, kind: str, value: Any = None) -> Any:

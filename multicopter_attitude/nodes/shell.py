@@ -2,9 +2,11 @@
 
 import gc
 import importlib
+import inspect
 import os
 import signal
 import struct
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -89,7 +91,8 @@ class Shell:
         qos = qos_of(topic._replace(reliable=False) if topic.stream else topic)
         self.node.create_subscription(kind, topic.name, callback, qos, raw=True)
 
-    def subscribe(self, topic: Topic, callback: Callable[[Any], Any]) -> None:
+    def subscribe(self, topic: Topic, callback: Callable[[Any], Any], backlog: int = 0) -> None:
+        """At most `backlog` messages wait their turn; by default, enough for a burst."""
         decode = topic.codec.decode
 
         def receive(data: bytes) -> None:
@@ -101,7 +104,7 @@ class Shell:
                 return
             callback(value)
 
-        self.subscribe_raw(topic._replace(depth=max(topic.depth, 20)), receive)
+        self.subscribe_raw(topic._replace(depth=backlog or max(topic.depth, 20)), receive)
 
     def log(self, level: str, text: str) -> None:
         # rclpy allows one severity for each line of code.
@@ -119,6 +122,8 @@ class Shell:
     def run(self) -> int:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1):
             signal.signal(number, self._on_signal)
+        # rclpy's logger makes this call, and the first one searches all modules, for up to 30 ms.
+        inspect.getframeinfo(sys._getframe())
         gc.freeze()  # A full collection over all imported modules would cost several cycles.
         self.node.create_timer(HOUSEKEEPING_PERIOD, self._housekeeping)
         try:
