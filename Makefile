@@ -11,7 +11,9 @@ demo: .venv/.installed
 	$(BIN)/multicopter-attitude fly --sim --params config/controller.yaml --params config/sim.yaml --out $(DEMO)
 	$(BIN)/multicopter-attitude report $(DEMO) --out $(DEMO).html
 
-test: lint test-offline test-live test-oldest
+test:
+	$(MAKE) -j2 lint test-oldest
+	$(MAKE) -j1 test-offline test-live
 
 lint: .venv/.for-tests
 	$(BIN)/ruff check .
@@ -19,12 +21,13 @@ lint: .venv/.for-tests
 	$(BIN)/mypy
 
 test-offline: .venv/.for-tests
-	$(BIN)/pytest -q -n auto -m "not live"
+	$(BIN)/python -m compileall -q multicopter_attitude
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not live"
 
 # These fly in real time, so no other work may share the processor with them.
 test-live: .venv/.for-tests
 	$(BIN)/python -m compileall -q multicopter_attitude
-	$(BIN)/pytest -q -n 2 -m live
+	$(BIN)/pytest -q -n 2 --dist worksteal -m live
 
 # The maths on Humble's pair: Python 3.10 and NumPy 1.21.
 test-oldest:
@@ -41,6 +44,7 @@ docs: .venv/.installed
 	$(BIN)/pip install -q -e ".[ros]"
 	touch $@
 
-.venv/.for-tests: .venv/.installed
+.venv/.for-tests: setup.py
+	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -e ".[ros,cflib,test,lint]"
-	touch $@
+	touch .venv/.installed $@
