@@ -2,10 +2,11 @@
 
 import math
 import os
+import signal
 from pathlib import Path
 
 import pytest
-from live import COMMAND, ROOT, LiveFlight, Watcher
+from live import COMMAND, ROOT, Bool, LiveFlight, Watcher
 
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.derived import preset_of, settings_of
@@ -26,11 +27,17 @@ def test_a_refusal_becomes_a_finding(tmp_path):
 
 
 def test_nobody_can_take_off_during_a_check(tmp_path):
-    # The frame check outlasts discovery, and in the simulated hand the vehicle may be thrown.
+    # The frame check lasts, and in the simulated hand the vehicle may be thrown.
     frames = ("mocap.up_axis=y", "mocap.scale=0.001", "mocap.body_yaw=-1.5708")
     settings = [f"--set={setting}" for setting in (*frames, "throw.min_height=0.5")]
-    with LiveFlight(tmp_path, "--frames", "--seconds=9", *settings, command=CHECK) as check:
+    with LiveFlight(tmp_path, "--frames", "--seconds=5", *settings, command=CHECK) as check:
+        # The vehicle comes only once the bridge knows us, or we could miss its few commands.
+        check.until(lambda: any(words[3:4] == ["sim"] for words in check.processes().values()))
+        os.kill(check.pid("sim"), signal.SIGSTOP)
         check.watch_motion()
+        heartbeats = check.watch(Bool, "/cf1/control/heartbeat")
+        check.until(lambda: heartbeats and check.node.count_publishers("/cf1/cmd_vel_legacy"))
+        os.kill(check.pid("sim"), signal.SIGCONT)
         check.until(lambda: check.status().get("handshake") == "passed")
         # Through shared memory, any program that joins could stall a node for 333 ms.
         maps = Path(f"/proc/{check.pid('bridge')}/maps").read_text()

@@ -86,7 +86,7 @@ class Session:
         # None leaves the ground while others' nodes are starting: that takes all the processor,
         # and their places are not known yet.
         self.run_until(
-            lambda: all(s.status or s.config.name in self._losses for s in seats), PATIENCE
+            lambda: all(s.linked() or s.config.name in self._losses for s in seats), PATIENCE
         )
         self.run_until(
             lambda: all(s.status and not s.status.refusals for s in seats), READY_PATIENCE

@@ -26,7 +26,10 @@ class Seat:
         self.status_at = 0.0
         self.controller = config.controller
         topics, node = topics_of(config), shell.node
-        self._send_task = shell.sender(topics["task"])
+        self._tasks, self._encode_task = (
+            shell.publisher(topics["task"]),
+            topics["task"].codec.encode,
+        )
         self._clients = {
             name: node.create_client(Trigger, f"/{config.name}/control/{name}")
             for name in ("takeoff", "land", "throw")
@@ -36,6 +39,11 @@ class Seat:
         }
         for kind in ("status", "progress", "event", "controller"):
             shell.subscribe(topics[kind], partial(self._hear, kind))
+
+    def linked(self) -> bool:
+        """Whether orders would arrive. One that is sent before discovery has ended is lost."""
+        served = all(client.service_is_ready() for client in self._clients.values())
+        return bool(self.status and served and self._tasks.get_subscription_count())
 
     def tick(self) -> None:
         self._hear("tick", None)
@@ -57,7 +65,7 @@ class Seat:
         self.pilot.handle(kind, self._shell.now(), value)
         for order, content in self.pilot.take_outputs():
             if order == "task":
-                self._send_task(content)
+                self._tasks.publish(self._encode_task(content))
             elif order == "request":
                 self._request(content).add_done_callback(self._on_trigger)
             elif order == "set_parameters":

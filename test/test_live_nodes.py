@@ -1,0 +1,76 @@
+"""How single nodes meet the middleware: who matches, what queues, and when orders arrive."""
+
+import pytest
+from live import PoseStamped, QoSProfile, SetParameters, Trigger, Watcher, rclpy
+from rclpy.qos import ReliabilityPolicy
+
+from multicopter_attitude.bag.topics import topics_of
+from multicopter_attitude.config import Config
+from multicopter_attitude.control.cascade import State
+from multicopter_attitude.nodes.core_shell import position_node
+from multicopter_attitude.nodes.operator import Operator
+from multicopter_attitude.nodes.shell import qos_of, start_ros
+
+pytestmark = pytest.mark.live
+
+
+@pytest.mark.parametrize("reliability", ["RELIABLE", "BEST_EFFORT"])
+def test_poses_arrive_from_either_kind_of_publisher(reliability):
+    topic = topics_of(Config())["pose"]
+    with Watcher() as watcher:
+        poses = watcher.watch(PoseStamped, topic.name, qos_of(topic))
+        qos = QoSProfile(depth=5, reliability=ReliabilityPolicy[reliability])
+        publisher, pose = watcher.node.create_publisher(PoseStamped, topic.name, qos), PoseStamped()
+        pose.pose.position.z = 1.5
+        watcher.until(lambda: publisher.publish(pose) or poses)
+    assert poses[0].pose.position.z == 1.5
+
+
+@pytest.fixture
+def make():
+    """Makes one of our nodes in this process."""
+    start_ros()
+    shells = []
+    yield lambda kind, config: shells.append(kind(config)) or shells[-1]
+    for shell in shells:
+        shell.close()
+    rclpy.shutdown()
+
+
+def until(shell, condition):
+    while not condition():
+        assert shell.now() < 60, "timed out"
+        shell.spin(0.02)
+
+
+@pytest.mark.parametrize("executor", ["events", "single_threaded"])
+def test_a_node_that_has_fallen_behind_skips_to_the_latest_states(make, monkeypatch, executor):
+    monkeypatch.setenv("MULTICOPTER_ATTITUDE_EXECUTOR", executor)
+    shell, answers = make(position_node, Config()), []
+    shell.senders["acceleration"] = lambda answer: answers.append(answer.stamp)
+    send = shell.sender(shell.topics["state"])
+    until(shell, lambda: answers or send(State(1)))
+    for stamp in range(2, 21):
+        send(State(stamp))
+    until(shell, lambda: 20 in answers)
+    assert answers == [1, 18, 19, 20]
+
+
+@pytest.mark.parametrize("last", ["task", "land"])
+def test_a_mission_waits_until_its_orders_would_arrive(make, last):
+    operator, topics = make(Operator, [Config()]), topics_of(Config())
+    operator.take_seats()
+    seat, serve = operator.seats["cf1"], operator.node.create_service
+    seat.status = "The bridge has been heard."
+    for name in ("takeoff", "throw"):
+        serve(Trigger, f"/cf1/control/{name}", print)
+    for name in ("position", "attitude"):
+        serve(SetParameters, f"/cf1/{name}/set_parameters", print)
+    others = {
+        "task": lambda: operator.subscribe(topics["task"], print),
+        "land": lambda: serve(Trigger, "/cf1/control/land", print),
+    }
+    for name in sorted(others, key=last.__eq__):
+        assert not seat.linked()
+        others[name]()
+    until(operator, seat.linked)
