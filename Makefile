@@ -27,7 +27,8 @@ test-offline: .venv/.for-tests
 # These fly in real time, so no other work may share the processor with them.
 test-live: .venv/.for-tests
 	$(BIN)/python -m compileall -q multicopter_attitude
-	$(BIN)/pytest -q -n 2 --dist worksteal -m live
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "live and not alone"
+	$(BIN)/pytest -q -m alone
 
 # The maths on Humble's pair: Python 3.10 and NumPy 1.21.
 test-oldest:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -29,6 +30,7 @@ from visualization_msgs.msg import MarkerArray  # noqa: E402, F401
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "multicopter_attitude"]
+FLY = [*COMMAND, "fly", "--sim", "--json"]
 LATCHED = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 isolate(os.environ, always_move=True)
 
@@ -94,15 +96,20 @@ class Watcher:
 
 
 class LiveFlight(Watcher):
-    """`fly --sim` with these arguments, or another `command`. Use it in a `with` block."""
+    """`fly --sim` with these arguments, or another `command`. Use it in a `with` block.
+
+    The first picks its own domain, as for most users. A `command` is given one.
+    """
 
     def __init__(self, folder, *arguments, command=None, vehicles=("cf1",), environment=None):
         self.environment = dict(os.environ) | (environment or {})
         isolate(self.environment, always_move=True)
+        if not command:
+            del self.environment["ROS_DOMAIN_ID"]
         paths = [str(ROOT), str(folder), self.environment.get("PYTHONPATH", "")]
         self.environment["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         self.bag, self._out, self._log = folder / "bag", folder / "out.txt", folder / "log.txt"
-        command = command or [*COMMAND, "fly", "--sim", "--json", "--out", self.bag]
+        command = command or [*FLY, "--out", self.bag]
         with self._out.open("w") as out, self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [*map(str, command), *map(str, arguments)],
@@ -114,10 +121,17 @@ class LiveFlight(Watcher):
                 start_new_session=True,
             )
         self._known = {}
-        super().__init__(int(self.environment["ROS_DOMAIN_ID"]))
+        self.domain = int(self.environment.get("ROS_DOMAIN_ID") or self._printed_domain())
+        super().__init__(self.domain)
         for name in vehicles:
             for topic in ("mode", "status", "events"):
                 self.watch(String, f"/{name}/control/{topic}", LATCHED)
+
+    def _printed_domain(self):
+        while not (found := re.search(r"ROS_DOMAIN_ID=(\d+) ", self.log)):
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                pytest.fail(f"It ended with status {self.process.wait(0.02)}.\n{self.log}")
+        return found[1]
 
     def watch_motion(self, vehicle="cf1"):
         self.watch(Twist, f"/{vehicle}/cmd_vel_legacy")

@@ -35,14 +35,6 @@ def rehearsal(folder, steps, *more):
     return LiveFlight(folder, "--crazyswarm2", "--mission=mission.yaml", *more)
 
 
-def join(flight):
-    """A rehearsal always picks a domain of its own, even from a shell that is already private."""
-    flight.until(lambda: "ROS_DOMAIN_ID=" in flight.log)
-    domain = flight.log.split("ROS_DOMAIN_ID=")[1].split()[0]
-    assert domain != flight.environment["ROS_DOMAIN_ID"]
-    return int(domain)
-
-
 def until_said(flight, text):
     flight.until(lambda: text in flight.log)
     flight.processes()
@@ -51,7 +43,6 @@ def until_said(flight, text):
 @pytest.mark.parametrize("preset", ["cf21_plus", "cf21_brushless"])
 def test_two_flights_and_the_parameters_are_put_back(tmp_path, preset):
     with rehearsal(tmp_path, TWO_FLIGHTS, f"--set=vehicle.preset={preset}") as flight:
-        join(flight)
         until_said(flight, "Airborne")
         status, result = flight.result()
         assert (status, result["outcome"]) == (0, "landed"), flight.log
@@ -63,6 +54,8 @@ def test_a_wrong_back_end_is_named(tmp_path):
     command = [*COMMAND, "check", "--sim", "--crazyswarm2", "--json"]
     with LiveFlight(tmp_path, "--set=crazyswarm2.backend=cpp", command=command) as check:
         status, result = check.result()
+    # A rehearsal picks a domain of its own, even from a shell that is already private.
+    assert f"ROS_DOMAIN_ID={check.domain} " not in check.log
     assert status == 1
     assert [f["code"] for f in result["findings"] if f["level"] == "error"] == ["wrong_backend"]
 
@@ -98,7 +91,7 @@ def test_the_guard_stops_the_vehicle_sooner_than_its_watchdog(tmp_path):
 def test_a_rehearsal_ends_when_a_second_server_appears(tmp_path):
     with rehearsal(tmp_path, LONG_HOVER) as flight:
         until_said(flight, "Airborne")
-        with Watcher(join(flight), "crazyflie_server"):
+        with Watcher(flight.domain, "crazyflie_server"):
             assert flight.result()[0] == 1
         assert "server has appeared" in flight.log
 
@@ -108,7 +101,7 @@ def cameras_for(flight):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(os, "environ", os.environ.copy() | UDP_ONLY)
         with without_shared_memory("rmw_fastrtps_cpp"):
-            return Watcher(int(flight.environment["ROS_DOMAIN_ID"]), "cameras")
+            return Watcher(flight.domain, "cameras")
 
 
 @contextlib.contextmanager

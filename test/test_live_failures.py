@@ -5,7 +5,7 @@ import signal
 import time
 
 import pytest
-from live import COMMAND, LiveFlight, Twist, Watcher
+from live import FLY, LiveFlight, Twist, Watcher
 
 from multicopter_attitude.analysis.reader import open_bag
 
@@ -97,10 +97,11 @@ def test_the_guard_stops_the_vehicle_without_its_bridge(tmp_path, number):
     assert truth[-1].pose.pose.position.z == 0
 
 
+@pytest.mark.alone
 def test_one_vehicles_failure_leaves_the_others_and_one_call_stops_all(tmp_path):
     names = ("cf1", "cf2", "cf3")
     options = ("--set=vehicles=[cf1,cf2,cf3]", "--set=cf2/controller=rotation_vector")
-    options += ("--set=crazyswarm2.command_rate=50",)  # Another test flies beside these three.
+    options += ("--set=crazyswarm2.command_rate=50",)  # For a slow computer.
     with long_hover(tmp_path, *options, vehicles=names) as flight:
         for name in names:
             flight.until_above(0.45, name)
@@ -122,7 +123,7 @@ def test_one_vehicles_failure_leaves_the_others_and_one_call_stops_all(tmp_path)
 
 
 def test_it_refuses_to_start_beside_another_publisher_of_the_command(tmp_path):
-    with long_hover(tmp_path) as flight:
+    with long_hover(tmp_path, command=FLY) as flight:
         flight.node.create_publisher(Twist, "/cf1/cmd_vel_legacy", 1)
         commands = flight.watch(Twist, "/cf1/cmd_vel_legacy")
         status, result = flight.result()
@@ -134,7 +135,7 @@ def test_it_refuses_to_start_beside_another_publisher_of_the_command(tmp_path):
 def test_a_server_that_appears_during_a_simulation_gets_no_command(tmp_path):
     with long_hover(tmp_path) as flight:
         flight.until_above(0.2)
-        with Watcher(int(flight.environment["ROS_DOMAIN_ID"]), "crazyflie_server") as server:
+        with Watcher(flight.domain, "crazyflie_server") as server:
             commands = server.watch(Twist, "/cf1/cmd_vel_legacy")
             server.until(lambda: flight.process.poll() is not None)
         assert flight.result()[0] == 1
@@ -144,7 +145,7 @@ def test_a_server_that_appears_during_a_simulation_gets_no_command(tmp_path):
 
 def test_a_simulation_leaves_the_domain_of_a_shell_with_peers_alone(tmp_path):
     lab = ["env", "ROS_STATIC_PEERS=127.0.0.1"]
-    with LiveFlight(tmp_path, command=[*lab, *COMMAND, "fly", "--sim", "--json"]) as flight:
+    with LiveFlight(tmp_path, command=[*lab, *FLY]) as flight:
         commands = flight.watch(Twist, "/cf1/cmd_vel_legacy")
         flight.until(lambda: "cf1 is ready" in flight.log)
         for pid in flight.processes():

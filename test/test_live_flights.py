@@ -46,6 +46,7 @@ def verb(*arguments):
     return json.loads(done.stdout)
 
 
+@pytest.mark.alone
 def test_the_papers_take_off_keeps_its_track_and_skew_symmetric_does_not(tmp_path):
     strays = {}
     for law in ("proportional_tilt", "skew_symmetric"):
@@ -64,6 +65,7 @@ def test_the_papers_take_off_keeps_its_track_and_skew_symmetric_does_not(tmp_pat
     assert strays["skew_symmetric"] > 3 * strays["proportional_tilt"]
 
 
+@pytest.mark.alone
 def test_each_law_hovers_and_gives_its_own_torque_at_90_degrees_of_yaw_error(tmp_path):
     # So weak a yaw gain keeps the error until it is raised. Humble's executor flies this one.
     k_tilt, k_yaw, k_rate = 167, 0.01, np.array([33, 33, 2])
@@ -174,6 +176,7 @@ def test_a_flight_by_services_and_goals_replays_exactly(tmp_path):
     assert replay["holes"] == []
 
 
+@pytest.mark.alone
 def test_the_throw_mission(tmp_path):
     with LiveFlight(tmp_path, "--mission=throw", "--set=flight.landing_speed=1") as flight:
         assert flight.result()[1]["outcome"] == "landed"
