@@ -25,7 +25,7 @@ from multicopter_attitude.launching.processes import Process, flight_processes
 from multicopter_attitude.nodes.shell import start_ros
 from multicopter_attitude.nodes.sim import SimNode
 
-ROUNDS, SECONDS = 3, 15.0
+ROUNDS, SECONDS = 6, 7.5
 ROLES = ("bridge", "position", "attitude")
 CONFIG = changed(Config(), {"sim.enabled": True})
 

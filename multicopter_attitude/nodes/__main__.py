@@ -1,6 +1,8 @@
 """Runs one node. `launching.processes` says which ones a flight needs."""
 
 import argparse
+import contextlib
+import os
 import sys
 from pathlib import Path
 
@@ -61,6 +63,10 @@ def main() -> int:
     parser.add_argument("--by-hand", action="store_true")
     parser.add_argument("--run", nargs=argparse.REMAINDER)
     args = parser.parse_args()
+    if args.node in ("recorder", "markers"):
+        # Woken by every message, they would otherwise push a control node aside in mid-cycle.
+        with contextlib.suppress(AttributeError, OSError):  # Only Linux has this policy.
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     start_ros()
     with without_shared_memory(get_rmw_implementation_identifier()):
         node = make_node(args)
