@@ -17,6 +17,7 @@ from multicopter_attitude.bag.topics import INFO, JOURNALED, topics_of
 from multicopter_attitude.bag.writer import BagWriter, claim_path
 from multicopter_attitude.cli import main
 from multicopter_attitude.config import Config
+from multicopter_attitude.config.files import read_entries
 from multicopter_attitude.control.algebra import IDENTITY, Vec3
 from multicopter_attitude.flight.messages import Pose
 
@@ -275,6 +276,12 @@ def test_flying_again_is_the_flight_that_the_other_law_makes(replay, tmp_path):
     )
     assert abs(again - attitude(other)).max() < 0.05
     assert abs(again - first).max() > 0.3
+
+
+@pytest.mark.parametrize("law", ["skew_symmetric", "rotation_vector"])
+def test_another_law_for_a_real_flight_gets_consent_only_if_it_needs_it(law):
+    other = Setup(Config()).with_entries(read_entries([], [f"controller={law}"])).config
+    assert other.safety.allow_skew_symmetric == (law == "skew_symmetric")
 
 
 def test_several_vehicles(replay, tmp_path):
