@@ -38,6 +38,15 @@ def test_silence_levels_the_vehicle_after_half_a_second_and_locks_it_after_two()
     assert "Reboot" in VehicleStatus(bench.model.info, 4.0).lock()
 
 
+def test_a_silence_of_exactly_two_seconds_is_borne_whenever_it_began():
+    for ticks in range(100):
+        bench = flying()
+        bench.run(ticks * PERIOD, thrust=True)
+        bench.model.packet_at = bench.ticks * PERIOD
+        assert bench.run(2.0, thrust=True, packets=False) == "level_out"
+        assert bench.run(PERIOD, thrust=True, packets=False) == "free_fall"
+
+
 @pytest.mark.parametrize(("zeros", "state"), [(1.2, "locked"), (2.2, "ready")])
 def test_a_flight_must_end_with_a_stream_of_zeros(zeros, state):
     bench = flying()

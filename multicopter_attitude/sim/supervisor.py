@@ -82,7 +82,9 @@ class Supervisor:
 
     def _next(self, now: float) -> str:
         stop = self.emergency or bool(self._parameters["stabilizer.stop"])
-        silence, waited_ms = now - self.packet_at, round(1000.0 * (now - self._entered_at))
+        # The firmware counts whole milliseconds.
+        silence_ms = round(1000.0 * (now - self.packet_at))
+        waited_ms = round(1000.0 * (now - self._entered_at))
         unfit = self.tumbled or not self.armed
         transitions = {
             "not_passed": [(stop, "free_fall"), (not self.tumbled, "passed")],
@@ -99,15 +101,15 @@ class Supervisor:
                 (self.flying, "flying"),
             ],
             "flying": [
-                (stop or silence > 2.0, "free_fall"),
+                (stop or silence_ms > 2000, "free_fall"),
                 (self.tumbled, "crashed"),
                 (not self.armed, "reset"),
-                (silence > 0.5, "level_out"),
+                (silence_ms > 500, "level_out"),
                 (not self.flying, "landed"),
             ],
             "level_out": [
-                (stop or silence > 2.0 or self.tumbled, "free_fall"),
-                (silence <= 0.5, "flying"),
+                (stop or silence_ms > 2000 or self.tumbled, "free_fall"),
+                (silence_ms <= 500, "flying"),
             ],
             "landed": [
                 (
