@@ -14,6 +14,11 @@ SPIN_UP = 0.2
 _CAN_FLY = ("ready", "flying", "level_out", "landed")
 
 
+def _whole_ms(seconds: float) -> float:
+    """The firmware counts whole milliseconds, so float error must not decide a time-out."""
+    return round(1000.0 * seconds, 0)
+
+
 class Supervisor:
     """Call `update` every PERIOD: it makes at most one transition."""
 
@@ -61,7 +66,7 @@ class Supervisor:
             self._thrust_at = now
         if above_idle or self.state != "arming" or now - self._entered_at < SPIN_UP:
             self._rough_at = now
-        self.flying = now - self._thrust_at < 1.9999
+        self.flying = _whole_ms(now - self._thrust_at) < 2000
         self.tumbled = self._is_tumbled(now, specific_force_body * (1.0 / GRAVITY))
         state = self._next(now)
         if state != self.state:
@@ -76,15 +81,14 @@ class Supervisor:
             return False
         if self._leaning_since is None or max(map(abs, g)) < 0.1:
             self._leaning_since = now
-        patience = 0.1 if g.z < -0.2 else 1.0
+        patience_ms = 100 if g.z < -0.2 else 1000
         enabled = bool(self._parameters["supervisor.tmblChckEn"])
-        return enabled and now - self._leaning_since > patience + 1e-4
+        return enabled and _whole_ms(now - self._leaning_since) > patience_ms
 
     def _next(self, now: float) -> str:
         stop = self.emergency or bool(self._parameters["stabilizer.stop"])
-        # The firmware counts whole milliseconds.
-        silence_ms = round(1000.0 * (now - self.packet_at))
-        waited_ms = round(1000.0 * (now - self._entered_at))
+        silence_ms = _whole_ms(now - self.packet_at)
+        waited_ms = _whole_ms(now - self._entered_at)
         unfit = self.tumbled or not self.armed
         transitions = {
             "not_passed": [(stop, "free_fall"), (not self.tumbled, "passed")],
