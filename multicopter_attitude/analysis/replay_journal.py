@@ -18,7 +18,7 @@ from multicopter_attitude.flight.attitude import AttitudeLoop
 from multicopter_attitude.flight.bridge import Bridge
 from multicopter_attitude.flight.messages import rebuild
 from multicopter_attitude.flight.position import PositionLoop
-from multicopter_attitude.flight.preflight import needs_consent
+from multicopter_attitude.flight.preflight import is_restricted
 from multicopter_attitude.snapshot import Stateful
 
 UNFIT = "a page is damaged, or does not fit this release's code"
@@ -69,8 +69,8 @@ class Setup(NamedTuple):
             # The old law's own parameters mean nothing to the new one.
             own = config.controller_params if pinned["controller"] == config.controller else {}
             config = replace(config, controller_params=own, spare_controllers=())
-        if pinned.get("controller") == "skew_symmetric" and needs_consent(config):
-            config = changed(config, {"safety.allow_skew_symmetric": True})  # Nothing flies here.
+            if is_restricted(pinned["controller"], config):  # Nothing flies here.
+                config = changed(config, {"safety.allow_skew_symmetric": True})
         return setup._replace(config=apply(config, [e for e in entries if e.key != "vehicles"]))
 
     def describe(self, recorded: Config) -> str:

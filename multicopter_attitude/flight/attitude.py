@@ -13,7 +13,7 @@ from multicopter_attitude.errors import InputError
 from multicopter_attitude.flight import modes
 from multicopter_attitude.flight.core import Core
 from multicopter_attitude.flight.messages import Acceleration, Diagnostic, Reply
-from multicopter_attitude.flight.preflight import needs_consent
+from multicopter_attitude.flight.preflight import is_restricted, needs_consent
 
 MAX_WAITING = 20
 _NO_CONSENT = "skew_symmetric at over 90 degrees of error needs safety.allow_skew_symmetric"
@@ -45,7 +45,7 @@ class AttitudeLoop(Core):
     def _configure(self, config: Config) -> None:
         self._law, self._fallback = law_of(config), law_of(config, DEFAULT_LAW)
         self._cascade = cascade_of(config)
-        self._restricted = config.controller == "skew_symmetric" and needs_consent(config)
+        self._restricted = is_restricted(config.controller, config)
         super()._configure(config)
 
     def _vet(self, config: Config) -> None:
@@ -59,7 +59,7 @@ class AttitudeLoop(Core):
             for text in check_laws(config):
                 self._say("warning", "controller_damping", text)
             self._checked.add(name)
-        if name == "skew_symmetric" and needs_consent(config) and self.error_angle > math.pi / 2:
+        if is_restricted(name, config) and self.error_angle > math.pi / 2:
             raise InputError(f"{_NO_CONSENT}.")
 
     def _on_parameters(self, now: float, values: Any) -> Reply:

@@ -17,7 +17,7 @@ from multicopter_attitude.errors import InputError, suggest
 from multicopter_attitude.flight import airspace, planning
 from multicopter_attitude.flight.messages import Task
 from multicopter_attitude.flight.missions import Step
-from multicopter_attitude.flight.preflight import needs_consent
+from multicopter_attitude.flight.preflight import is_restricted
 
 MAX_TILT_RATE, MAX_YAW_RATE = 10.0, 6.0
 MAX_POSITION_STEP, MAX_VELOCITY_STEP, MAX_YAW_STEP = 0.02, 0.25, 0.1
@@ -69,8 +69,7 @@ def _checked_path(task: Task, start: Setpoint, config: Config) -> Trajectory:
         problem = _break_in(own) or _too_hard(own, config)
         problem = problem or planning.out_of_bounds(own, config, MAX_SAMPLES)
     turn = abs(path.end.yaw - start.yaw)
-    risky = config.controller == "skew_symmetric" and not task.smooth and turn > math.pi / 2
-    if risky and needs_consent(config):
+    if is_restricted(config.controller, config) and not task.smooth and turn > math.pi / 2:
         problem = (
             f"skew_symmetric is known to stray or crash from {math.degrees(turn):.0f} degrees of "
             "error. To consent, set safety.allow_skew_symmetric"

@@ -69,7 +69,7 @@ def throw_refusals(config: Config) -> Iterator[Problem]:
     if preset_of(config).brushless and not config.throw.allow_brushless:
         text = "A brushless vehicle turns its propellers in your hand. See throw.allow_brushless."
         yield "brushless_throw", text
-    if config.controller == "skew_symmetric" and needs_consent(config):
+    if is_restricted(config.controller, config):
         text = "skew_symmetric often fails to recover. See safety.allow_skew_symmetric."
         yield "needs_consent", text
     if config.flight.floor_height + config.throw.min_height + 0.3 > config.geofence.max[2]:
@@ -79,6 +79,11 @@ def throw_refusals(config: Config) -> Iterator[Problem]:
 def needs_consent(config: Config) -> bool:
     """Whether `skew_symmetric` is barred from errors over 90 degrees."""
     return not (config.sim.enabled or config.safety.allow_skew_symmetric)
+
+
+def is_restricted(law: str, config: Config) -> bool:
+    """Whether that bar falls on `law`."""
+    return law == "skew_symmetric" and needs_consent(config)
 
 
 def _pose(config: Config, seen: Conditions) -> Iterator[Problem]:
