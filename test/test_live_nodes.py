@@ -1,12 +1,13 @@
 """How single nodes meet the middleware: who matches, what queues, and when orders arrive."""
 
 import pytest
-from live import PoseStamped, QoSProfile, SetParameters, Trigger, Watcher, rclpy
-from rclpy.qos import ReliabilityPolicy
+from live import PoseStamped, QoSProfile, SetParameters, Trigger, Twist, Watcher, rclpy
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from multicopter_attitude.bag.topics import topics_of
-from multicopter_attitude.config import Config
+from multicopter_attitude.config import Config, changed
 from multicopter_attitude.control.cascade import State
+from multicopter_attitude.nodes.bridge import BridgeNode
 from multicopter_attitude.nodes.core_shell import position_node
 from multicopter_attitude.nodes.operator import Operator
 from multicopter_attitude.nodes.shell import qos_of, start_ros
@@ -54,6 +55,19 @@ def test_a_node_that_has_fallen_behind_skips_to_the_latest_states(make, monkeypa
         send(State(stamp))
     until(shell, lambda: 20 in answers)
     assert answers == [1, 18, 19, 20]
+
+
+def test_a_simulation_falls_silent_before_a_server_is_matched(make):
+    simulated = changed(Config(), {"sim.enabled": True})
+    bridge = make(lambda config: BridgeNode(config, recorded=False), simulated)
+    until(bridge, lambda: bridge.tend() or "command" in bridge.senders)
+    assert bridge._only_safe_listeners()
+    # This never matches, so the moment between discovery and the match lasts.
+    unmatched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    with Watcher(name="crazyflie_server") as server:
+        server.watch(Twist, "/cf1/cmd_vel_legacy", unmatched)
+        server.until(lambda: bridge.node.count_subscribers("/cf1/cmd_vel_legacy"))
+        assert not bridge._only_safe_listeners()
 
 
 @pytest.mark.parametrize("last", ["task", "land"])

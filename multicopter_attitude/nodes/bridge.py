@@ -89,9 +89,11 @@ class BridgeNode(CoreShell):
 
     def _only_safe_listeners(self) -> bool:
         """In a simulation, each new subscriber is identified before it gets a command."""
-        count = self._commands.get_subscription_count()
+        topic = self.topics["command"].name
+        # The graph knows a subscriber before data flows to it; the publisher's count lags.
+        count = self.node.count_subscribers(topic)
         if count != self._vetted_listeners:
-            infos = self.node.get_subscriptions_info_by_topic(self.topics["command"].name)
+            infos = self.node.get_subscriptions_info_by_topic(topic)
             names = [info.node_name for info in infos]
             if (
                 len(names) < count
