@@ -24,8 +24,14 @@ def wire_of(config: Config) -> Wire:
 
 
 def settings_of(config: Config) -> Settings:
+    gains = config.gains
     return flight_settings(
-        preset_of(config), config.crazyswarm2.rate_loop, config.gains.k_rate, config.vehicle.inertia
+        preset_of(config),
+        config.crazyswarm2.rate_loop,
+        gains.k_rate,
+        config.vehicle.inertia,
+        gains.rate_integral,
+        gains.rate_derivative,
     )
 
 

@@ -26,6 +26,8 @@ class Spec:
     choices: Names = ()
     live: str = ""
     """The node on which it may change in flight."""
+    size: int = 0
+    """For a list of numbers that may be empty, as its default is: its length otherwise."""
 
 
 def _p(default: Any, meaning: str, *unit_and_range: Any, **more: Any) -> Any:
@@ -43,6 +45,14 @@ class Gains:
         2.0, "Stiffness in yaw; at most `k_tilt`.", "1/s²", 0.01, 1000, live="attitude"
     )
     k_rate: Triple = _p((33.0, 33.0, 2.0), "Damping about body x, y and z.", "1/s", 0.1, 150)
+    rate_integral: Triple = _p(
+        (2.0, 2.0, 0.0),
+        "On-board ki over kp, about x, y and z. At most a third of `k_rate` is used.",
+        "1/s",
+        0,
+        20,
+    )
+    rate_derivative: float = _p(1.0, "On-board kd of roll and pitch, over the factory's.", "", 0, 4)
     k_position: float = _p(4.0, "Position gain.", "1/s²", 0.1, 30, live="position")
     k_velocity: float = _p(2.83, "Velocity gain.", "1/s", 0.1, 15, live="position")
     k_integral: float = _p(
@@ -100,6 +110,9 @@ class Flight:
     landing_speed: float = _p(0.4, "Speed of descent.", "m/s", 0.1, 1)
     max_tilt: float = _p(0.6, "The most tilt that is asked for.", "rad", 0.1, 1.4)
     floor_height: float = _p(0.0, "World z of the floor.", "m", -10, 10)
+    learn_thrust: bool = _p(
+        False, "Correct the thrust by what the flight shows of the true mass and motors."
+    )
 
 
 @dataclass(frozen=True)
@@ -147,13 +160,30 @@ class Throw:
 class Sim:
     enabled: bool = _p(False, "Marks a simulated flight. The commands set it; you do not.")
     seed: int = _p(0, "Seed of all noise.", "", 0, 2**32 - 1)
+    condition: str = _p(
+        "ideal",
+        "A median real vehicle, a perfect one, or one drawn by the seed.",
+        choices=("typical", "ideal", "random"),
+    )
+    motor_gains: tuple[float, ...] = _p(
+        (),
+        "True thrust of M1 to M4 over the preset's, in place of the condition's imbalance.",
+        "",
+        0.3,
+        2,
+        size=4,
+    )
     delay: float = _p(0.02, "From a command to its arrival on the vehicle.", "s", 0, 0.5)
     motor_lag: float = _p(0.072, "Time constant of rotor speed.", "s", 0, 0.5)
     mass_scale: float = _p(1.0, "True mass over `vehicle.mass`.", "", 0.5, 2)
     thrust_scale: float = _p(1.0, "True thrust over the preset's.", "", 0.3, 2)
     drag_scale: float = _p(1.0, "True drag over the preset's.", "", 0, 3)
     centre_of_mass: Triple = _p(
-        (0.0, 0.0, 0.0), "Offset in the body frame; z has no effect.", "m", -0.01, 0.01
+        (0.0, 0.0, 0.0),
+        "Body-frame offset, beyond the condition's; z has no effect.",
+        "m",
+        -0.01,
+        0.01,
     )
     battery: float = _p(4.1, "Voltage at rest.", "V", 2.8, 4.3)
     battery_drain: float = _p(0.0, "Fall in hover; 0.0015 lasts six minutes.", "V/s", 0, 1)

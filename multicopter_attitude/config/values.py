@@ -85,6 +85,10 @@ def _convert(spec: Spec, value: Any) -> Any:
         if spec.choices and value not in spec.choices:
             raise InputError(f"cannot be '{value}'. {suggest(value, spec.choices)}")
         return value
+    if spec.size:
+        if not isinstance(value, list | tuple) or len(value) not in (0, spec.size):
+            raise InputError(f"must be {spec.size} numbers, as in {[1] * spec.size}, not {value!r}")
+        return tuple(number(item, spec.low, spec.high, spec.unit) for item in value)
     if default and isinstance(default[0], float):
         return triple(value, spec.low, spec.high, spec.unit)
     names = [value] if isinstance(value, str) else value

@@ -8,6 +8,10 @@ from multicopter_attitude.crazyflie.wire import DEGREES, FULL_SCALE, YAW_FEED_FO
 
 Settings = dict[str, int | float]
 
+AXES = ("roll", "pitch", "yaw")
+INTEGRAL_LIMITS = (33.3, 33.3, 166.7)
+"""Degrees. The firmware's rate integrators stop there, and no parameter changes that."""
+
 THROW_SETTINGS: Settings = {
     # A vehicle held upside down would trip the check, and our crash detection covers for it.
     "supervisor.tmblChckEn": 0,
@@ -40,9 +44,17 @@ def factory_settings(preset: Preset) -> Settings:
 
 
 def flight_settings(
-    preset: Preset, rate_loop: str, k_rate: Sequence[float], inertia: Sequence[float]
+    preset: Preset,
+    rate_loop: str,
+    k_rate: Sequence[float],
+    inertia: Sequence[float],
+    integral: Sequence[float] = (2.0, 2.0, 0.0),
+    derivative: float = 1.0,
 ) -> Settings:
-    """Body-rate mode on all three axes, with the factory's rate gains or matched ones."""
+    """Body-rate mode on all three axes, with the factory's rate gains or matched ones.
+
+    For matched ones, `integral` is ki over kp in 1/s, and `derivative` kd over the factory's.
+    """
     settings = factory_settings(preset) | {
         "flightmode.stabModeRoll": 0,
         "flightmode.stabModePitch": 0,
@@ -54,14 +66,12 @@ def flight_settings(
     if rate_loop == "matched":
         force_per_count = preset.max_force / FULL_SCALE
         levers = (math.sqrt(2.0) * preset.arm,) * 2 + (4.0 * preset.torque_per_force,)
-        roll, pitch, yaw = (
-            k * j / (lever * force_per_count * DEGREES)
-            for k, j, lever in zip(k_rate, inertia, levers, strict=True)
-        )
-        # ki trims an off-centre mass, and the factory's kd offsets the motor lag.
-        settings |= _pid("pid_rate.roll", roll, 2.0 * roll, 2.5)
-        settings |= _pid("pid_rate.pitch", pitch, 2.0 * pitch, 2.5)
-        settings |= _pid("pid_rate.yaw", yaw, 0.0, 0.0)
+        for index, axis in enumerate(AXES):
+            kp = k_rate[index] * inertia[index] / (levers[index] * force_per_count * DEGREES)
+            # ki holds the trim, and would ring if it were as fast as kp. kd offsets the motor lag.
+            ki = kp * min(integral[index], k_rate[index] / 3.0)
+            kd = derivative * settings[f"pid_rate.{axis}_kd"]
+            settings |= _pid(f"pid_rate.{axis}", kp, ki, kd)
     # Written last: the handshake can see this one take effect, and so knows that all have come.
     settings["pid_attitude.yaw_kff"] = settings.pop("pid_attitude.yaw_kff")
     return settings

@@ -18,20 +18,28 @@ from multicopter_attitude.control.algebra import (
 )
 from multicopter_attitude.control.cascade import LIFT, State
 from multicopter_attitude.control.rotations import from_yaw, tilt_of, yaw_of
+from multicopter_attitude.sim.condition import Condition, condition_of
 
 STEP = 0.002
 """Seconds: the period of the firmware's rate loop."""
+GROUND_EFFECT_HEIGHT = 0.06
+"""Metres at which the ground effect is half of that on the floor."""
 _ON_ITS_BACK = Quat(0.0, 1.0, 0.0, 0.0)
 
 
 class Airframe:
     """The motors are M1 front right, M2 rear right, M3 rear left and M4 front left."""
 
-    def __init__(self, config: Config, start: State, floor: float | None) -> None:
+    def __init__(
+        self, config: Config, start: State, floor: float | None, condition: Condition | None = None
+    ) -> None:
         sim, preset = config.sim, preset_of(config)
+        condition = condition or condition_of(config, str(sim.seed))
         self.state = start
         self.rotors: Sequence[Real] = (0.0, 0.0, 0.0, 0.0)
         """Rotor speeds, in units whose square is the force in N."""
+        self.thrust: Real = 0.0
+        """Of all four, in N, without the ground effect."""
         self.specific_force_body = start.attitude.unrotate(LIFT)
         """What an accelerometer feels, in m/s^2."""
         self.mass = config.vehicle.mass * sim.mass_scale
@@ -40,7 +48,8 @@ class Airframe:
         self._inertia = config.vehicle.inertia
         self._lever = preset.arm / math.sqrt(2.0)
         self._twist = preset.torque_per_force
-        self._offset = sim.centre_of_mass
+        self._offset = condition.centre_of_mass
+        self._ground_effect = condition.ground_effect
         self.set_motor_lag(sim.motor_lag)
         hover_speeds = 4.0 * math.sqrt(self.mass * GRAVITY / 4.0)
         self._drag = Vec3(*preset.drag) * (-sim.drag_scale / hover_speeds / self.mass)
@@ -65,10 +74,13 @@ class Airframe:
         s1, s2, s3, s4 = s1 + k * g1, s2 + k * g2, s3 + k * g3, s4 + k * g4
         f1, f2, f3, f4 = s1 * s1, s2 * s2, s3 * s3, s4 * s4
         right, left = f1 + f2, f3 + f4
-        thrust = right + left
+        self.thrust = thrust = right + left
         torque_x = self._lever * (left - right) - self._offset[1] * thrust
         torque_y = self._lever * (f2 + f3 - f1 - f4) + self._offset[0] * thrust
         torque_z = self._twist * (f2 + f4 - f1 - f3)
+        if self._floor is not None:
+            height = (z - self._floor) / GROUND_EFFECT_HEIGHT
+            thrust = thrust * (1.0 + self._ground_effect / (1.0 + height * height))
 
         jx, jy, jz = self._inertia
         p1 = p + (STEP / jx) * (torque_x + (jy - jz) * q * r)

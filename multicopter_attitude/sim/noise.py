@@ -30,6 +30,10 @@ class Noise:
         places = (self._single.randrange(_STOCK) for _ in range(3))
         return Vec3(*(deviation * self._stock[i : i + self._count] for i in places))
 
+    def within(self, bound: float) -> float:
+        """Uniform between -`bound` and `bound`; one for a whole batch."""
+        return self._single.uniform(-bound, bound) if bound else 0.0
+
     def chance(self, probability: float) -> Real:
         if self._count is None:
             return self._single.random() < probability

@@ -4,28 +4,40 @@ import math
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import preset_of
-from multicopter_attitude.control.algebra import Quat, Vec3
+from multicopter_attitude.control.algebra import Quat, Real, Vec3
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import from_rotation_vector
 from multicopter_attitude.sim.airframe import STEP, Airframe
+from multicopter_attitude.sim.battery import Battery
+from multicopter_attitude.sim.condition import Condition, condition_of
 from multicopter_attitude.sim.noise import Noise
 from multicopter_attitude.sim.stabilizer import OFF, Gyro, MotorDriver, Motors, Stabilizer
 
 LOADED_SUPPLY = 3.3
-"""Volts at the motors in a hard manoeuvre on a good battery. An assumption, not a measurement."""
+"""Volts at the motors of the ideal vehicle: about what a good battery holds at full thrust."""
 
 
 class Plant:
     """A Crazyflie without its supervisor. With `floor=None` it can fall for ever."""
 
-    def __init__(self, config: Config, start: State, noise: Noise, floor: float | None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        start: State,
+        noise: Noise,
+        floor: float | None,
+        condition: Condition | None = None,
+    ) -> None:
         preset = preset_of(config)
-        self.airframe = Airframe(config, start, floor)
+        self.condition = condition = condition or condition_of(config, str(config.sim.seed))
+        self.airframe = Airframe(config, start, floor, condition)
         self.stabilizer = Stabilizer(preset)
-        self.gyro = Gyro(start.rate_body)
+        self.gyro = Gyro(start.rate_body, condition.gyro_bias)
         self.counts: Motors = OFF
-        self.supply = LOADED_SUPPLY
-        self.health = [config.sim.thrust_scale] * 4
+        self.supply: Real = LOADED_SUPPLY
+        sag = condition.battery_sag
+        self.battery = None if sag is None else Battery(config.sim.battery, sag)
+        self.health = [config.sim.thrust_scale * gain for gain in condition.motor_gains]
         """Each motor's true force over the preset's."""
         self._driver = MotorDriver(preset)
         self._noise = noise
@@ -36,10 +48,12 @@ class Plant:
         state = self.airframe.state
         gyro = self.gyro.sense(state.rate_body, self._noise.vector(self._gyro_noise))
         self.counts = self.stabilizer.step(gyro, state.attitude, can_fly, level)
-        forces = self._driver.forces(self.counts, self.supply, idle_share)
-        if self.health != [1.0] * 4:
-            forces = [k * force for k, force in zip(self.health, forces, strict=True)]
-        self.airframe.step(forces)
+        k = 1.0
+        if self.battery:
+            k, self.supply = self.battery.step(self.airframe.thrust), self.battery.smoothed
+        f1, f2, f3, f4 = self._driver.forces(self.counts, self.supply, idle_share)
+        h1, h2, h3, h4 = self.health
+        self.airframe.step((k * h1 * f1, k * h2 * f2, k * h3 * f3, k * h4 * f4))
 
     def measure(self, state: State) -> tuple[Vec3, Quat]:
         """The pose of `state` as the cameras see it."""

@@ -92,7 +92,8 @@ class _Pid:
 class Gyro:
     """The sensor's 116 Hz lag and the firmware's two-pole 80 Hz filter. It reads in deg/s."""
 
-    def __init__(self, rate_body: Vec3 = ZERO) -> None:
+    def __init__(self, rate_body: Vec3 = ZERO, bias: Vec3 = ZERO) -> None:
+        self._bias = bias
         w = math.tan(math.pi * 80.0 * STEP)
         scale = 1.0 + math.sqrt(2.0) * w + w * w
         self._b = w * w / scale
@@ -107,7 +108,7 @@ class Gyro:
         for axis in (0, 1, 2):
             sensed, one, two = memory[axis]
             sensed = sensed + (rate_body[axis] * _DEGREES - sensed) * self._follow
-            new = sensed + _DEGREES * noise[axis] - a1 * one - a2 * two
+            new = sensed + _DEGREES * (noise[axis] + self._bias[axis]) - a1 * one - a2 * two
             reading.append(self._b * (new + 2.0 * one + two))
             memory[axis] = (sensed, new, one)
         self.reading = Vec3(*reading)
@@ -210,7 +211,7 @@ class MotorDriver:
         self._q_per_count = 0.5 * self._force_per_count / c3
         self._min_counts = 65535.0 * preset.min_force / preset.max_force
 
-    def forces(self, counts: Motors, supply: float, idle_share: float = 0.0) -> list[Real]:
+    def forces(self, counts: Motors, supply: Real, idle_share: float = 0.0) -> list[Real]:
         """Steady force of each motor in N. `idle_share` is the least PWM, from 0 to 1."""
         if not idle_share:
             (a, b, c, d), k, least = counts, self._force_per_count, self._min_counts

@@ -16,6 +16,7 @@ from multicopter_attitude.crazyflie.wire import Command
 from multicopter_attitude.flight import modes
 from multicopter_attitude.sim import supervisor
 from multicopter_attitude.sim.airframe import STEP
+from multicopter_attitude.sim.condition import condition_of
 from multicopter_attitude.sim.faults import Faults
 from multicopter_attitude.sim.hand import Carrier, Hand
 from multicopter_attitude.sim.mocap import Cameras
@@ -25,7 +26,7 @@ from multicopter_attitude.sim.server import to_packet
 from multicopter_attitude.sim.stabilizer import Packet, Stabilizer
 
 HOVER_SAG = 0.45
-"""Volts that the battery loses under the load of a hover. An assumption."""
+"""Volts by which the ideal vehicle's battery reads lower in a hover."""
 IDLE_SHARE = 7000.0 / 65535.0
 _TRUTH_STEPS, _LOG_STEPS, _STATUS_STEPS = (round(1.0 / (hz * STEP)) for hz in (100, LOG_RATE, 2))
 _SUPERVISOR_STEPS = round(supervisor.PERIOD / STEP)
@@ -46,7 +47,7 @@ class SimVehicle:
         floor = config.flight.floor_height
         start = State(0, Vec3(x, y, max(z, floor)), from_yaw(sim.start_yaw))
         seed = f"{sim.seed} {config.name}"
-        self.plant = Plant(config, start, Noise(seed), floor)
+        self.plant = Plant(config, start, Noise(seed), floor, condition_of(config, seed))
         self.parameters = self.plant.stabilizer.parameters
         self._brushless = preset_of(config).brushless
         self.supervisor = supervisor.Supervisor(self.parameters, auto_arm=not self._brushless)
@@ -109,7 +110,8 @@ class SimVehicle:
             self.faults.first_thrust = min(self.faults.first_thrust, now)
         loss = max(self._config.sim.packet_loss, 0.2 * ("radio_loss" in self._active))
         if self.linked and not (loss and self._luck.chance(loss)):
-            self._uplink.append((now + self._config.sim.delay, packet))
+            jitter = self._luck.within(self.plant.condition.radio_jitter)
+            self._uplink.append((now + self._config.sim.delay + jitter, packet))
 
     def write_parameters(self, values: Mapping[str, Any]) -> list[str]:
         """Returns the names that it does not know, or that came in the wrong type."""
@@ -193,7 +195,12 @@ class SimVehicle:
         )
         self._resting_volts -= sim.battery_drain * load * supervisor.PERIOD
         resting = min(self._resting_volts, 3.45 if "battery_low" in active else math.inf)
-        self.battery += 0.1 * (resting - HOVER_SAG * load - self.battery)
-        plant.supply = min(LOADED_SUPPLY, resting - HOVER_SAG)
+        if plant.battery:
+            plant.battery.resting, self.battery = resting, plant.battery.smoothed
+        else:
+            self.battery += 0.1 * (resting - HOVER_SAG * load - self.battery)
+            plant.supply = min(LOADED_SUPPLY, resting - HOVER_SAG)
         health = sim.thrust_scale * (1.0 - 0.15 * min(active.get("thrust_fade", 0.0) / 2.0, 1.0))
-        plant.health = [0.0 if "motor_failure" in active else health, health, health, health]
+        plant.health = [health * gain for gain in plant.condition.motor_gains]
+        if "motor_failure" in active:
+            plant.health[0] = 0.0

@@ -17,6 +17,7 @@ from multicopter_attitude.control.laws import LAWS, Controller
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.sim.airframe import STEP
+from multicopter_attitude.sim.condition import condition_of
 from multicopter_attitude.sim.noise import Noise
 from multicopter_attitude.sim.plant import Plant
 from multicopter_attitude.sim.server import to_packet
@@ -36,7 +37,7 @@ class Batch(NamedTuple):
     releases: Releases
     detection: float = 0.0
     stream: int = 0
-    """Batches that differ in this get different noise."""
+    """Batches that differ in this get different noise, and different `random` vehicles."""
     motor_lags: NDArray[np.float64] | None = None
     """One for each throw, in place of `sim.motor_lag`."""
     extra_delays: NDArray[np.float64] | None = None
@@ -92,8 +93,9 @@ def states(batch: Batch) -> Iterator[tuple[float, State]]:
     # Single precision halves the time. A user's law may need more, if only for an arccos.
     precision = np.float32 if config.controller in LAWS else np.float64
     start = state_of(batch.releases.astype(precision))
-    noise = Noise(f"{sim.seed}/{batch.stream}", len(batch.releases), precision)
-    plant = Plant(config, start, noise, floor=None)
+    draw = f"{sim.seed}/{batch.stream}", len(batch.releases), precision
+    noise, condition = Noise(*draw), condition_of(config, *draw)
+    plant = Plant(config, start, noise, None, condition)
     if batch.motor_lags is not None:
         plant.airframe.set_motor_lag(batch.motor_lags.astype(precision))
     plant.stabilizer.configure(settings_of(config))
@@ -106,7 +108,7 @@ def states(batch: Batch) -> Iterator[tuple[float, State]]:
     delays = np.rint((sim.delay + sim.mocap_delay + extra) / STEP).astype(int)
     groups = [(delay, delays == delay) for delay in np.unique(delays).tolist()]
     arriving: dict[int, list[tuple[Packet, NDArray[np.bool_]]]] = defaultdict(list)
-    cycles = measured = 0
+    cycles = measured = sent = 0
     for step in range(round(DURATION / STEP)):
         if step == round(cycles * period / STEP):
             truth = plant.airframe.state
@@ -120,8 +122,10 @@ def states(batch: Batch) -> Iterator[tuple[float, State]]:
                 wrench = _wrench(config.controller, cascade, law, estimate, reference)
                 rate = cascade.rate_command(wrench.torque, estimate.rate_body)
                 packet = to_packet(wire.backend, wire.command(0, rate, wrench.thrust))
+                # Jitter never lets a packet pass the one before it.
+                sent = max(sent, step + round(noise.within(condition.radio_jitter) / STEP))
                 for delay, members in groups:
-                    arriving[step + delay].append((packet, members))
+                    arriving[max(sent + delay, step)].append((packet, members))
         for packet, members in arriving.pop(step, ()):
             hears = members & ~noise.chance(sim.packet_loss) if sim.packet_loss else members
             if not hears.all():
