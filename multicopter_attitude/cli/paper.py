@@ -8,15 +8,20 @@ from tqdm import tqdm
 
 from multicopter_attitude.cli import study
 from multicopter_attitude.cli.common import Result
-from multicopter_attitude.config import Config
+from multicopter_attitude.config import Config, changed
+from multicopter_attitude.config.files import read_entries, sets_for
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.launching.resources import config_folder
 from multicopter_attitude.studies import paper_cases, paper_flights, paper_plots
 from multicopter_attitude.studies.paper_flights import RUNS, TAKEOFF_LAWS, Flown
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Parameters apply to the flights of section V. Section IV has its own gains."
+    parser.epilog = (
+        "Parameters apply to the flights of section V, over the paper's gains and its ideal "
+        "vehicle. Section IV has its own gains."
+    )
     parser.add_argument(
         "--out",
         type=Path,
@@ -29,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     config = study.load_vehicle(args)
+    given = sets_for(read_entries(args.params, args.set), config.name)
+    gains = sets_for(read_entries([config_folder() / "gains" / "paper.yaml"], ()), config.name)
+    config = changed(config, gains | {"sim.condition": "ideal"} | given)
     study.prepare_folder(args.out)
     with tqdm(total=RUNS * (1 + len(TAKEOFF_LAWS)), unit="flight") as progress:
         thrown = _fly(config, "throw", config.controller, progress)

@@ -32,6 +32,7 @@ def settings_of(config: Config) -> Settings:
         config.vehicle.inertia,
         gains.rate_integral,
         gains.rate_derivative,
+        gains.rate_proportional,
     )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 UNRECORDED: dict[str, Any] = {
     "sim.condition": "ideal",
+    "gains.rate_proportional": 1.0,
     "gains.rate_integral": (2.0, 2.0, 0.0),
     "gains.rate_derivative": 1.0,
     "flight.learn_thrust": False,

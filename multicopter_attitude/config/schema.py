@@ -42,17 +42,25 @@ _PLUS = PRESETS["cf21_plus"]
 class Gains:
     k_tilt: float = _p(167.0, "Stiffness in tilt.", "1/s²", 0.1, 1000, live="attitude")
     k_yaw: float = _p(
-        2.0, "Stiffness in yaw; at most `k_tilt`.", "1/s²", 0.01, 1000, live="attitude"
+        6.0,
+        "Stiffness in yaw; at most `k_tilt`. Follows a lower third `k_rate`.",
+        "1/s²",
+        0.01,
+        1000,
+        live="attitude",
     )
-    k_rate: Triple = _p((33.0, 33.0, 2.0), "Damping about body x, y and z.", "1/s", 0.1, 150)
+    k_rate: Triple = _p((33.0, 33.0, 6.0), "Damping about body x, y and z.", "1/s", 0.1, 150)
+    rate_proportional: float = _p(
+        2.5, "On-board kp of roll and pitch, over that which `k_rate` stands for.", "", 0.5, 4
+    )
     rate_integral: Triple = _p(
-        (2.0, 2.0, 0.0),
-        "On-board ki over kp, about x, y and z. At most a third of `k_rate` is used.",
+        (2.4, 2.4, 2.0),
+        "On-board ki over kp, about x, y and z. In yaw, at most a third of `k_rate` counts.",
         "1/s",
         0,
         20,
     )
-    rate_derivative: float = _p(1.0, "On-board kd of roll and pitch, over the factory's.", "", 0, 4)
+    rate_derivative: float = _p(3.0, "On-board kd of roll and pitch, over the factory's.", "", 0, 4)
     k_position: float = _p(4.0, "Position gain.", "1/s²", 0.1, 30, live="position")
     k_velocity: float = _p(2.83, "Velocity gain.", "1/s", 0.1, 15, live="position")
     k_integral: float = _p(
@@ -111,7 +119,7 @@ class Flight:
     max_tilt: float = _p(0.6, "The most tilt that is asked for.", "rad", 0.1, 1.4)
     floor_height: float = _p(0.0, "World z of the floor.", "m", -10, 10)
     learn_thrust: bool = _p(
-        False, "Correct the thrust by what the flight shows of the true mass and motors."
+        True, "Correct the thrust by what the flight shows of the true mass and motors."
     )
 
 
@@ -161,7 +169,7 @@ class Sim:
     enabled: bool = _p(False, "Marks a simulated flight. The commands set it; you do not.")
     seed: int = _p(0, "Seed of all noise.", "", 0, 2**32 - 1)
     condition: str = _p(
-        "ideal",
+        "typical",
         "A median real vehicle, a perfect one, or one drawn by the seed.",
         choices=("typical", "ideal", "random"),
     )

@@ -121,6 +121,10 @@ def changed(config: Config, values: Mapping[str, Any]) -> Config:
         preset = PRESETS[checked("vehicle.preset", values["vehicle.preset"])]
         if preset is not PRESETS[config.vehicle.preset]:
             values = {"vehicle.mass": preset.mass, "vehicle.inertia": preset.inertia, **values}
+    if "gains.k_rate" in values and config.gains.k_yaw == SPECS["gains.k_yaw"].default:
+        # The usual stiffness would make a yaw with less damping ring.
+        damping = checked("gains.k_rate", values["gains.k_rate"])[2]
+        values = {"gains.k_yaw": min(config.gains.k_yaw, damping), **values}
     for key, raw in values.items():
         value = checked(key, raw)
         group, _, name = key.partition(".")

@@ -12,7 +12,7 @@ from multicopter_attitude.control.algebra import (
     Quat,
     Real,
     Vec3,
-    clip,
+    maximum,
     minimum,
     sqrt,
 )
@@ -22,6 +22,8 @@ from multicopter_attitude.control.rotations import attitude_for, yaw_of
 LIFT = GRAVITY * UP
 MIN_LIFT = 0.3 * GRAVITY
 """The least upward thrust for each kg. Motors that stop can make no torque."""
+SIDEWAYS_SHARE = 0.15
+"""Of full thrust, what a climb leaves for steering. It costs 1 % of the lift."""
 
 
 class State(NamedTuple):
@@ -77,12 +79,14 @@ class Cascade(NamedTuple):
         )
 
     def limit(self, acceleration: Vec3) -> Vec3:
-        """What tilt and thrust allow. Height is served first, and the rest goes sideways."""
+        """What tilt and thrust allow. Height is served first, but for a share to steer with."""
         x, y, z = acceleration
-        lift = clip(z + GRAVITY, MIN_LIFT, self.max_lift)
-        spare = sqrt((self.max_lift - lift) * (self.max_lift + lift))  # Never rounds below zero.
+        sideways = sqrt(x * x + y * y)
+        kept = minimum(sideways, SIDEWAYS_SHARE * self.max_lift)
+        lift = minimum(maximum(z + GRAVITY, MIN_LIFT), sqrt(self.max_lift**2 - kept * kept))
+        spare = sqrt(maximum(self.max_lift**2 - lift * lift, kept * kept))
         allowed = minimum(lift * math.tan(self.max_tilt), spare)
-        share = minimum(allowed / (sqrt(x * x + y * y) + TINY), 1.0)
+        share = minimum(allowed / (sideways + TINY), 1.0)
         return Vec3(share * x, share * y, lift - GRAVITY)
 
     def attitude_error(self, state: State, reference: Reference, acceleration: Vec3) -> Quat:

@@ -50,10 +50,12 @@ def flight_settings(
     inertia: Sequence[float],
     integral: Sequence[float] = (2.0, 2.0, 0.0),
     derivative: float = 1.0,
+    proportional: float = 1.0,
 ) -> Settings:
     """Body-rate mode on all three axes, with the factory's rate gains or matched ones.
 
-    For matched ones, `integral` is ki over kp in 1/s, and `derivative` kd over the factory's.
+    For matched ones, `integral` is ki over kp in 1/s. `derivative` is kd over the factory's, and
+    `proportional` kp over that which makes `k_rate`; both are for roll and pitch.
     """
     settings = factory_settings(preset) | {
         "flightmode.stabModeRoll": 0,
@@ -68,10 +70,13 @@ def flight_settings(
         levers = (math.sqrt(2.0) * preset.arm,) * 2 + (4.0 * preset.torque_per_force,)
         for index, axis in enumerate(AXES):
             kp = k_rate[index] * inertia[index] / (levers[index] * force_per_count * DEGREES)
-            # ki holds the trim, and would ring if it were as fast as kp. kd offsets the motor lag.
-            ki = kp * min(integral[index], k_rate[index] / 3.0)
-            kd = derivative * settings[f"pid_rate.{axis}_kd"]
-            settings |= _pid(f"pid_rate.{axis}", kp, ki, kd)
+            if axis == "yaw":  # An integral as quick as the damping would ring.
+                gains = kp, kp * min(integral[index], k_rate[index] / 3.0), 0.0
+            else:
+                # ki holds the trim. kd offsets the motor lag, but acts as inertia, so kp grows too.
+                kp *= proportional
+                gains = kp, kp * integral[index], derivative * settings[f"pid_rate.{axis}_kd"]
+            settings |= _pid(f"pid_rate.{axis}", *gains)
     # Written last: the handshake can see this one take effect, and so knows that all have come.
     settings["pid_attitude.yaw_kff"] = settings.pop("pid_attitude.yaw_kff")
     return settings

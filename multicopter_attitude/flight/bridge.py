@@ -95,6 +95,9 @@ class Bridge(Core):
         if now - started_at <= MAX_WRENCH_AGE:
             self.wrench_at, self.unanswered = now, 0
             if wanted and self.machine.mode in modes.CASCADE:
+                if self._config.flight.learn_thrust:
+                    thrust = wrench.thrust / self.navigator.coming_thrust_scale
+                    wrench = Wrench(wrench.stamp, thrust, wrench.torque)
                 self._fly(now, wrench, rate)
 
     def _on_graph(self, now: float, graph: Graph) -> None:

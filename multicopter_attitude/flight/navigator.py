@@ -19,12 +19,15 @@ from multicopter_attitude.control.rotations import (
 )
 from multicopter_attitude.control.tracker import Tracker, is_valid
 from multicopter_attitude.flight.messages import Pose
+from multicopter_attitude.flight.thrust_observer import ThrustObserver
 from multicopter_attitude.snapshot import Stateful
 
 # Seconds by which the vehicle trails a command, the radio included.
 RATE_LAG, THRUST_LAG = 0.04, 0.09
 MEMORY = 1.5
 """Seconds of flight from which the true hover thrust is learnt."""
+LOOK_AHEAD = 0.2
+"""Seconds by which the observer and the motors together trail a change of thrust."""
 SETTLING = 0.5
 """Seconds after a tumble in which the motors do not follow the commands well enough to learn."""
 SHORT_GAP = 0.05
@@ -91,11 +94,18 @@ class Navigator(Stateful):
         self.thrust_command = self.thrust = 0.0
         # Fading sums of the thrust that the motion shows, and of that which was commanded.
         self.seen_impulse = self.sent_impulse = 0.05 * LIFT
+        self.observer = ThrustObserver()
 
     @property
     def thrust_scale(self) -> float:
-        """True thrust over commanded thrust, as seen in this flight."""
+        """True thrust over commanded thrust, as seen in this flight. It is steady, but late."""
         return float(clip(self.seen_impulse.z / self.sent_impulse.z, 0.5, 2.0))
+
+    @property
+    def coming_thrust_scale(self) -> float:
+        """The same for the next command: the present one, carried on along its trend."""
+        present = self.observer.scale
+        return present + LOOK_AHEAD / MEMORY * (present - self.thrust_scale)
 
     def disturbance(self, velocity_world: Vec3) -> Vec3:
         """Acceleration besides thrust and gravity: drag, and the push of a tilted marker frame."""
@@ -105,6 +115,7 @@ class Navigator(Stateful):
 
     def forget_thrust(self) -> None:
         self.seen_impulse = self.sent_impulse = 0.05 * LIFT
+        self.observer.forget()
 
     def observe(self, now: float, pose: Pose, powered: bool, learn_above: float) -> bool:
         """Takes in a pose, and says whether it was used."""
@@ -139,12 +150,13 @@ class Navigator(Stateful):
             self.upset_at = now
         if not (powered and self.calm):
             self.rate = measured.rate_body  # Noisy, but a tumble does not follow the commands.
-        if powered and self.calm and interval < SHORT_GAP and measured.position.z > learn_above:
-            before, self.anchor = self.anchor, self._blend(measured, interval)
-            if now - self.upset_at > SETTLING:
-                self._learn(before, self.anchor, interval)
+        aloft = powered and self.calm and interval < SHORT_GAP and measured.position.z > learn_above
+        before, self.anchor = self.anchor, self._blend(measured, interval) if aloft else measured
+        axis = self.anchor.attitude.rotate(UP)
+        if aloft and now - self.upset_at > SETTLING and axis.z > 0.7:
+            self._learn(before, self.anchor, axis, interval)
         else:
-            self.anchor = measured
+            self.observer.hold(measured, axis.z * self.thrust)
         self.state, self.time, self.seen_at = measured, now, now
         return True
 
@@ -182,11 +194,10 @@ class Navigator(Stateful):
         self.rate = self.rate + (self.rate_command - self.rate).times((tilt, tilt, yaw))
         self.thrust += (self.thrust_command - self.thrust) * (1.0 - math.exp(-step / THRUST_LAG))
 
-    def _learn(self, before: State, after: State, interval: float) -> None:
-        axis = after.attitude.rotate(UP)
-        if axis.z > 0.7:
-            steady = LIFT + after.velocity_world.times(self._drag)
-            seen = after.velocity_world - before.velocity_world + steady * interval
-            keep = 1.0 - interval / MEMORY
-            self.seen_impulse = self.seen_impulse * keep + seen
-            self.sent_impulse = self.sent_impulse * keep + axis * (self.thrust * interval)
+    def _learn(self, before: State, after: State, axis: Vec3, interval: float) -> None:
+        steady = LIFT + after.velocity_world.times(self._drag)
+        seen = after.velocity_world - before.velocity_world + steady * interval
+        keep = 1.0 - interval / MEMORY
+        self.seen_impulse = self.seen_impulse * keep + seen
+        self.sent_impulse = self.sent_impulse * keep + axis * (self.thrust * interval)
+        self.observer.update(after.position.z, axis.z * self.thrust, self._drag.z, interval)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.control.algebra import GRAVITY, UP, Vec3, wrap
+from multicopter_attitude.config.derived import cascade_of
+from multicopter_attitude.control.algebra import GRAVITY, TINY, UP, Vec3, wrap
 from multicopter_attitude.control.trajectory import Piece, Setpoint, Trajectory, join, line
 from multicopter_attitude.flight.airspace import beyond, describe
 from multicopter_attitude.flight.machine import LIFTOFF_HEIGHT
@@ -14,6 +15,8 @@ from multicopter_attitude.flight.messages import Task
 # The peaks of the polynomial that `join` makes for one metre in one second.
 PEAK_SPEED, PEAK_ACCELERATION = 2.1875, 7.52
 MAX_ACCELERATION, MAX_YAW_RATE = 2.0, 1.5
+PLANNED_SHARE = 0.6
+"""Of the thrust beyond the weight, what a path of ours may use."""
 MIN_HEIGHT = 0.1
 FIRST_CLIMB, FIRST_CLIMB_SECONDS = 0.3, 3.0
 MAX_SECONDS = 7200.0
@@ -56,11 +59,13 @@ def _lifts_off(path: Trajectory, start: Vec3) -> bool:
 
 
 def _go(start: Setpoint, goal: Setpoint, config: Config) -> Piece:
-    distance = (goal.position - start.position).norm()
+    way = goal.position - start.position
+    distance = way.norm()
     duration = max(
         1.0,
         PEAK_SPEED * distance / config.flight.speed,
         math.sqrt(PEAK_ACCELERATION * distance / MAX_ACCELERATION),
+        _within_thrust(way, config),
         PEAK_SPEED * abs(goal.yaw - start.yaw) / MAX_YAW_RATE,
         4.0 * start.velocity.norm() / MAX_ACCELERATION,
     )
@@ -68,6 +73,18 @@ def _go(start: Setpoint, goal: Setpoint, config: Config) -> Piece:
     fade = min(1.5 / duration, 1.0) ** 2
     start = start._replace(acceleration=start.acceleration * fade, jerk=start.jerk * (fade * fade))
     return join(start, goal, duration)
+
+
+def _within_thrust(way: Vec3, config: Config) -> float:
+    """The least seconds in which a move leaves the feedback its share of the spare thrust."""
+    cascade = cascade_of(config)
+    lift = GRAVITY + PLANNED_SHARE * (cascade.max_lift - GRAVITY)
+    # The acceleration along the way, uphill, at which the thrust is `lift`.
+    uphill = GRAVITY * abs(way.z) / (way.norm() + TINY)
+    most = math.sqrt(uphill**2 + lift**2 - GRAVITY**2) - uphill
+    # Drag adds what the speed is when the acceleration peaks: half of its own peak.
+    push, drag = PEAK_ACCELERATION * way.norm(), 0.5 * PEAK_SPEED * way.norm() * cascade.drag
+    return (drag + math.sqrt(drag * drag + 4.0 * most * push)) / (2.0 * most)
 
 
 def brake(start: Setpoint, sink: float = 0.0) -> tuple[Piece, Setpoint]:
