@@ -1,4 +1,5 @@
-# What flight.launch.py assumes of your lab. Copy it, correct it, and pass it as params:=FILE.
+# What `check`, `fly` and flight.launch.py assume of your lab, where your own file is silent.
+# Copy it, correct it, and pass the copy as --params FILE or params:=FILE.
 /**:
   ros__parameters:
     vehicles: [cf1]  # As named in crazyflies.yaml and in the mocap software.

@@ -2,7 +2,6 @@
 
 from launch import LaunchDescription
 
-from multicopter_attitude.launching.resources import config_folder
 from multicopter_attitude.launching.ros_launch import FLIGHT, Argument, describe
 
 LAB = (
@@ -13,5 +12,4 @@ LAB = (
 
 
 def generate_launch_description() -> LaunchDescription:
-    defaults = [f"--params={config_folder() / name}" for name in ("controller.yaml", "lab.yaml")]
-    return describe(["fly", *defaults], [*FLIGHT, *LAB])
+    return describe(["fly"], [*FLIGHT, *LAB])

@@ -2,13 +2,13 @@
 
 from launch import LaunchDescription
 
-from multicopter_attitude.launching.resources import config_folder
 from multicopter_attitude.launching.ros_launch import FLIGHT, Argument, describe
+from multicopter_attitude.launching.shipped import config_folder
 
 FAULT = Argument("fault", "--fault=", "KIND@START[+DURATION], with spaces between them.", many=True)
 REHEARSAL = Argument("crazyswarm2", "--crazyswarm2", "Fly through the real Crazyswarm2.", "false")
 
 
 def generate_launch_description() -> LaunchDescription:
-    defaults = [f"--params={config_folder() / name}" for name in ("controller.yaml", "sim.yaml")]
-    return describe(["fly", "--sim", *defaults], [*FLIGHT, FAULT, REHEARSAL])
+    scene = f"--params={config_folder() / 'sim.yaml'}"
+    return describe(["fly", "--sim", scene], [*FLIGHT, FAULT, REHEARSAL])

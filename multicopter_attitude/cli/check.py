@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from multicopter_attitude.cli import lab
-from multicopter_attitude.cli.common import Result, add_config_arguments, load_configs
-from multicopter_attitude.config import Config, changed
+from multicopter_attitude.cli.common import Result, add_config_arguments
+from multicopter_attitude.cli.defaults import describe_fence, load_with_defaults
+from multicopter_attitude.cli.rehearsal import rehearsed
+from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.crazyflie.review import Finding, fixes_as_yaml
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.launching.lab import Programs, require_programs
@@ -43,11 +45,13 @@ def run(args: argparse.Namespace) -> Result:
     given = {"sim.enabled": args.sim} | (
         {"crazyswarm2.config_file": args.file} if args.file else {}
     )
-    configs = [changed(config, given) for config in load_configs(args)]
+    configs = [changed(config, given) for config in load_with_defaults(args, args.sim)]
+    if args.sim:
+        configs = rehearsed(args, configs, [None] * len(configs))
     configs, programs = lab.plan_lab(args, [configs[i] for i in lab.own_part(configs, args.only)])
     if args.file_only and not all(config.crazyswarm2.config_file for config in configs):
         raise InputError("--file-only needs the path of Crazyswarm2's crazyflies.yaml.")
-    findings = lab.review_file(configs) + _settings(configs)
+    findings = lab.review_file(configs) + lab.review_fence(args, configs) + _settings(configs)
     frames: dict[str, Any] = {}
     if programs.server_file and not args.file_only and not _passes(findings):
         findings.append(Finding("info", "not_started", "Crazyswarm2 was not started."))
@@ -59,6 +63,7 @@ def run(args: argparse.Namespace) -> Result:
         "crazyflies_yaml": fixes_as_yaml(findings, own=False),
         "parameters_yaml": fixes_as_yaml(findings, own=True),
         "frames": frames,
+        "parameters": {config.name: flatten(config) for config in configs},
     }
     verdict = "Nothing must change." if _passes(findings) else "Do not fly yet."
     return Result(data, f"{lab.describe(findings)}\n{verdict}".lstrip(), _passes(findings))
@@ -69,13 +74,13 @@ def _passes(findings: list[Finding]) -> bool:
 
 
 def _settings(configs: list[Config]) -> list[Finding]:
-    findings, default = [], Config().geofence
-    if any((c.geofence.min, c.geofence.max) == (default.min, default.max) for c in configs):
-        size = " x ".join(f"{b - a:g}" for a, b in zip(default.min, default.max, strict=True))
+    findings = []
+    for config in configs:
         text = (
-            f"The geofence is still the default, {size} m. Set geofence.min and max to your room."
+            f"{config.name} flies {config.controller} as a {config.vehicle.preset} of "
+            f"{config.vehicle.mass:g} kg, in a geofence {describe_fence(config.geofence)}."
         )
-        findings.append(Finding("warning", "default_geofence", text))
+        findings.append(Finding("info", "parameters", text))
     if any(not (c.crazyswarm2.config_file or c.sim.enabled) for c in configs):
         text = "No crazyflies.yaml was checked. Give its path, or set crazyswarm2.config_file."
         findings.append(Finding("warning", "no_config_file", text))

@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from multicopter_attitude.cli.common import Result, add_config_arguments, load_configs
+from multicopter_attitude.cli.common import Result, add_config_arguments
+from multicopter_attitude.cli.defaults import load_with_defaults
+from multicopter_attitude.cli.rehearsal import rehearsed
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.files import read_entries, sets_for
 from multicopter_attitude.control.algebra import Vec3
@@ -53,7 +55,7 @@ def plan_flight(args: argparse.Namespace, simulated: bool) -> Plan:
     entries = read_entries(args.params, args.set)
     common = trajectory_mission(args.trajectory) if args.trajectory else None
     configs, missions = [], []
-    for config in load_configs(args):
+    for config in load_with_defaults(args, simulated):
         wanted = args.mission or config.mission or "none"
         mission = common or (None if wanted == "none" else load_mission(wanted))
         given = sets_for(entries, config.name)
@@ -69,6 +71,7 @@ def plan_flight(args: argparse.Namespace, simulated: bool) -> Plan:
         )
         missions.append(mission)
     if simulated:
+        configs = rehearsed(args, configs, missions)
         _check_missions(configs, missions)
     return Plan(configs, missions, args.out or _new_bag_path(missions[0]))
 

@@ -15,6 +15,7 @@ from multicopter_attitude.cli.lab import (
     obstacle,
     own_part,
     plan_lab,
+    review_fence,
     review_file,
     with_lab_settings,
 )
@@ -40,6 +41,8 @@ def run(args: argparse.Namespace) -> Result:
     findings = [finding for finding in review_file(configs) if finding.level != "info"]
     if programs.server_file and any(finding.level == "error" for finding in findings):
         raise InputError(f"Crazyswarm2's file must change.\n{describe(findings)}")
+    if not args.sim:
+        findings += review_fence(args, configs)
     if findings:
         print(describe([f._replace(level="warning") for f in findings]), file=sys.stderr)
     if args.sim and any("_hang" in f for config in plan.configs for f in config.sim.faults):

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from multicopter_attitude.cli.defaults import describe_fence, unset_fence_keys
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.crazyflie.review import Finding, fixes_as_yaml, review
 from multicopter_attitude.crazyflie.server_file import ServerFile
 from multicopter_attitude.errors import InputError, suggest
 from multicopter_attitude.launching.isolation import isolate
 from multicopter_attitude.launching.lab import Programs, vrpn_settings, with_udp_ports
-from multicopter_attitude.launching.resources import config_folder
+from multicopter_attitude.launching.shipped import config_folder
 
 if TYPE_CHECKING:
     from multicopter_attitude.launching.session import Session
@@ -85,6 +86,20 @@ def review_file(configs: Sequence[Config]) -> list[Finding]:
             ServerFile(Path(file)), [c for c in configs if c.crazyswarm2.config_file == file]
         )
     ]
+
+
+def review_fence(args: argparse.Namespace, configs: Sequence[Config]) -> list[Finding]:
+    """No default can know where the lab's nets are."""
+    for config in configs:
+        if unset := unset_fence_keys(args, config.name):
+            text = (
+                f"The geofence is still the default, {describe_fence(config.geofence)}."
+                if len(unset) > 1
+                else f"'{unset[0]}' is still the default."
+            )
+            text += " Set geofence.min and max to your room."
+            return [Finding("warning", "default_geofence", text)]
+    return []
 
 
 def describe(findings: Sequence[Finding]) -> str:

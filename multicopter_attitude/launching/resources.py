@@ -1,11 +1,11 @@
-"""Finds ROS, and the files that we ship in config/."""
+"""Finds ROS and RViz."""
 
 import importlib.util
 import shutil
-from pathlib import Path
 
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.launching.processes import Process
+from multicopter_attitude.launching.shipped import config_folder
 
 
 def require_ros(real_vehicle: bool) -> None:
@@ -19,16 +19,6 @@ def require_ros(real_vehicle: bool) -> None:
             "A real vehicle needs Crazyswarm2, and crazyflie_interfaces does not import. "
             "Source its workspace, or add --sim."
         )
-
-
-def config_folder() -> Path:
-    """In a checkout, or below the prefix into which pip or colcon has installed us."""
-    package = Path(__file__).absolute().parents[1]
-    shared = [parent / "share" / package.name / "config" for parent in package.parents]
-    for folder in (package.resolve().parent / "config", *shared):
-        if (folder / "controller.yaml").is_file():
-            return folder
-    raise InputError("The package's config folder was not installed.")
 
 
 def rviz_process(frame: str) -> list[Process]:
