@@ -19,7 +19,8 @@
   <exec_depend>launch</exec_depend>
   <exec_depend>ros2launch</exec_depend>
 
-  <!-- For real flight: Crazyswarm2 and the VRPN client. -->
+  <!-- For real flight: Crazyswarm2 and the VRPN client. The names of its servers' packages
+       depend on its release, so docs/first-flight.md installs those. -->
   <exec_depend>crazyflie</exec_depend>
   <exec_depend>crazyflie_interfaces</exec_depend>
   <exec_depend>vrpn_mocap</exec_depend>

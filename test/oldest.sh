@@ -1,5 +1,5 @@
 #!/bin/sh
-# Tests the maths on Python 3.10 with NumPy 1.21, the versions of ROS 2 Humble.
+# Tests the maths and the guide's installation on Python 3.10 with NumPy 1.21, as in ROS 2 Humble.
 set -eu
 venv=.venv-oldest
 for python in python3.10 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.10.*/bin/python; do
@@ -16,6 +16,18 @@ if [ ! -d $venv ]; then
     [ -z "${CI:-}" ]
     exit
 fi
-$venv/bin/python -m pip install -q --disable-pip-version-check "numpy==1.21.*" "scipy==1.8.*" \
-    "transforms3d==0.3.1" pyyaml "pytest<9.1" "hypothesis<6.100"
-$venv/bin/python -m pytest -q test/test_laws.py test/test_cascade.py test/test_plant.py
+pip="$venv/bin/python -m pip -q --disable-pip-version-check"
+$pip install --no-warn-conflicts "numpy==1.21.*" "scipy==1.8.*" "transforms3d==0.3.1" pyyaml tqdm \
+    "pytest<9.1" "hypothesis<6.100"
+# The docs' own pip lines, which must leave that NumPy in place.
+grep -h '^pip install' README.md docs/first-flight.md | while read -r _ arguments; do
+    eval "$pip $arguments --no-warn-conflicts"
+done
+$venv/bin/python -c "import numpy; assert numpy.__version__.startswith('1.21.'), numpy.__version__"
+out=$(mktemp -d)
+trap 'rm -rf "$out"' EXIT
+$venv/bin/python -m multicopter_attitude simulate --mission hover --out "$out/bag"
+$venv/bin/python -m multicopter_attitude report "$out/bag" --out "$out/report.html"
+$venv/bin/python -c "import cflib.crtp, cflib.crazyflie.swarm"  # Or its tests would only skip.
+$venv/bin/python -m pytest -q test/test_laws.py test/test_cascade.py test/test_plant.py \
+    test/test_cflib.py

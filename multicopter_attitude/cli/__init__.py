@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 from multicopter_attitude import __version__
 from multicopter_attitude.cli.common import Result
 from multicopter_attitude.errors import InputError, suggest
+from multicopter_attitude.installation import explaining_imports
 
 VERBS = {
     "fly": "Fly on live ROS 2 nodes, with a real or a simulated vehicle.",
@@ -63,10 +64,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Returns the exit status: 0 done, 1 the flight or check failed, 2 bad input."""
     argv = list(sys.argv[1:] if argv is None else argv)
     try:
-        args = _parse(argv)
-        # Nothing but the result may reach standard output, whatever a user's law prints.
-        with contextlib.redirect_stdout(sys.stderr):
-            result: Result = args.run(args)
+        with explaining_imports():
+            args = _parse(argv)
+            # Nothing but the result may reach standard output, whatever a user's law prints.
+            with contextlib.redirect_stdout(sys.stderr):
+                result: Result = args.run(args)
     except (InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         if "--json" in argv:

@@ -1,11 +1,8 @@
 """The commands and files with which we start Crazyswarm2 and vrpn_mocap."""
 
 import contextlib
-import importlib.metadata
-import importlib.util
 import os
 import re
-import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,11 +12,11 @@ import yaml
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.crazyflie.server_file import ServerFile
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.launching import packages
 from multicopter_attitude.sim.udp import listen, uri_of
 from multicopter_attitude.textfiles import read_yaml
 
-UDP_CFLIB = (0, 1, 32)
-"""Earlier releases frame UDP packets differently."""
+UDP_CFLIB = packages.UDP_CFLIB
 
 
 class Programs(NamedTuple):
@@ -34,28 +31,14 @@ NO_PROGRAMS = Programs()
 
 
 def require_programs(programs: Programs, config: Config) -> None:
-    if programs.server_file and not _installed("crazyflie"):
-        raise InputError("Crazyswarm2 is not installed, or its workspace is not sourced.")
-    if programs.vrpn_file and not _installed("vrpn_mocap"):
+    if programs.server_file:
+        # A rehearsal always starts the Python server.
+        backend = "cflib" if config.sim.enabled else config.crazyswarm2.backend
+        packages.require_server(backend)
+        if backend == "cflib":
+            packages.require_cflib(over_udp=config.sim.enabled)
+    if programs.vrpn_file and not packages.prefix_of("vrpn_mocap"):
         raise InputError("vrpn_mocap is not installed, or its workspace is not sourced.")
-    if programs.server_file and config.crazyswarm2.backend == "cflib":
-        if importlib.util.find_spec("cflib") is None:
-            raise InputError("Crazyswarm2's cflib back end needs cflib: `pip install cflib`.")
-        if config.sim.enabled and _cflib_version() < UDP_CFLIB:
-            raise InputError(f"The rehearsal needs cflib {'.'.join(map(str, UDP_CFLIB))} or later.")
-
-
-def _installed(package: str) -> bool:
-    marker = Path("share/ament_index/resource_index/packages", package)
-    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    return bool(shutil.which("ros2")) and any((prefix / marker).is_file() for prefix in prefixes)
-
-
-def _cflib_version() -> tuple[int, ...]:
-    try:
-        return tuple(map(int, re.findall(r"\d+", importlib.metadata.version("cflib"))))
-    except importlib.metadata.PackageNotFoundError:
-        return UDP_CFLIB  # A bare checkout, which may well be new enough.
 
 
 def with_udp_ports(configs: Sequence[Config]) -> list[Config]:

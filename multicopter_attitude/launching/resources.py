@@ -4,6 +4,7 @@ import importlib.util
 import shutil
 
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.installation import explaining_imports
 from multicopter_attitude.launching.processes import Process
 from multicopter_attitude.launching.shipped import config_folder
 
@@ -19,6 +20,9 @@ def require_ros(real_vehicle: bool) -> None:
             "A real vehicle needs Crazyswarm2, and crazyflie_interfaces does not import. "
             "Source its workspace, or add --sim."
         )
+    # The nodes import this, and each would end with a traceback of its own.
+    with explaining_imports():
+        importlib.import_module("transforms3d")
 
 
 def rviz_process(frame: str) -> list[Process]:
