@@ -71,7 +71,7 @@ def test_latched_and_best_effort_topics_say_so(written):
 def test_the_mcap_file_has_the_indexes_and_metadata_that_rosbag2_reads(written):
     bag = written[0]
     info = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
-    # rosbag2's parser throws if one of these is missing at version 9.
+    # rosbag2's parser throws if one of these is missing at version 8.
     assert info.keys() == {
         *("version", "storage_identifier", "duration", "starting_time", "message_count"),
         *("topics_with_message_count", "compression_format", "compression_mode"),
@@ -92,9 +92,23 @@ def test_the_mcap_file_has_the_indexes_and_metadata_that_rosbag2_reads(written):
     listed = {t["topic_metadata"]["name"]: t for t in info["topics_with_message_count"]}
     for channel in summary.channels.values():
         topic = listed[channel.topic]["topic_metadata"]
-        profiles = yaml.safe_load(channel.metadata["offered_qos_profiles"])
-        assert profiles == topic["offered_qos_profiles"]
+        assert channel.metadata["offered_qos_profiles"] == topic["offered_qos_profiles"]
         assert channel.metadata["topic_type_hash"] == topic["type_description_hash"]
+
+
+def test_the_qos_is_a_string_with_numbered_policies_as_humble_needs(written):
+    info = yaml.safe_load((written[0] / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    assert info["version"] == 8  # From 9 on, Jazzy takes no string.
+    topics = [entry["topic_metadata"] for entry in info["topics_with_message_count"]]
+    offered = {topic["name"]: yaml.safe_load(topic["offered_qos_profiles"]) for topic in topics}
+    never = {"sec": 9223372036, "nsec": 854775807}
+    # The numbers are those of rmw/types.h.
+    latched = {"history": 1, "depth": 1, "reliability": 1, "durability": 1, "liveliness": 1}
+    latched |= dict.fromkeys(("deadline", "lifespan", "liveliness_lease_duration"), never)
+    latched["avoid_ros_namespace_conventions"] = False
+    assert offered["/cf1/control/mode"] == [latched]
+    best_effort = latched | {"depth": 10, "reliability": 2, "durability": 2}
+    assert offered["/vrpn_mocap/cf1/pose"] == [best_effort]
 
 
 def test_what_was_flushed_survives_a_kill(tmp_path):

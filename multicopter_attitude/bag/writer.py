@@ -1,4 +1,4 @@
-"""Writes a flight as a rosbag2 directory with one MCAP file, in Jazzy's layout."""
+"""Writes a flight as a rosbag2 directory with one MCAP file."""
 
 import json
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 from mcap.writer import Writer
+from rosbags.interfaces import QosDurability, QosHistory, QosLiveliness, QosReliability
 from rosbags.typesys import Stores, get_typestore
 
 from multicopter_attitude import __version__
@@ -18,7 +19,8 @@ from multicopter_attitude.errors import InputError
 FORMAT_VERSION = 1
 """Of our topics and journals. Raise it with any change to them, and keep reading the old."""
 VERSION_KEY = "multicopter_attitude_format_version"
-_ROSBAG2_VERSION = 9
+_ROSBAG2_VERSION = 8
+"""The last whose QoS profiles are a string with numbered policies, which is all Humble reads."""
 _NEVER = {"sec": 9223372036, "nsec": 854775807}
 
 
@@ -87,8 +89,8 @@ class BagWriter:
         if kind not in self._schemas:
             definition = self._types.generate_msgdef(kind, ros_version=2)[0].encode()
             self._schemas[kind] = self._mcap.register_schema(kind, "ros2msg", definition)
-        profiles, digest = [_profile(topic)], self._types.hash_rihs01(kind)
-        details = {"offered_qos_profiles": _yaml(profiles), "topic_type_hash": digest}
+        profiles, digest = _yaml([_profile(topic)]), self._types.hash_rihs01(kind)
+        details = {"offered_qos_profiles": profiles, "topic_type_hash": digest}
         channel = self._mcap.register_channel(topic.name, "cdr", self._schemas[kind], details)
         self._channels[topic.name], self._counts[channel] = channel, 0
         self._topics[channel] = {
@@ -125,14 +127,16 @@ class BagWriter:
 
 
 def _profile(topic: Topic) -> dict[str, Any]:
+    reliability = QosReliability.RELIABLE if topic.reliable else QosReliability.BEST_EFFORT
+    durability = QosDurability.TRANSIENT_LOCAL if topic.latched else QosDurability.VOLATILE
     return {
-        "history": "keep_last",
+        "history": QosHistory.KEEP_LAST.value,
         "depth": topic.depth,
-        "reliability": "reliable" if topic.reliable else "best_effort",
-        "durability": "transient_local" if topic.latched else "volatile",
+        "reliability": reliability.value,
+        "durability": durability.value,
         "deadline": dict(_NEVER),
         "lifespan": dict(_NEVER),
-        "liveliness": "automatic",
+        "liveliness": QosLiveliness.AUTOMATIC.value,
         "liveliness_lease_duration": dict(_NEVER),
         "avoid_ros_namespace_conventions": False,
     }
