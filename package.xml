@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>multicopter_attitude</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Attitude control for Crazyflies in a motion-capture lab, after Mueller's "Multicopter attitude control for recovery from large disturbances".</description>
   <maintainer email="maintainers@example.org">The multicopter_attitude developers</maintainer>
   <license>Apache-2.0</license>

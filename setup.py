@@ -13,7 +13,7 @@ ROS_WHEELS = ["ros-jazzy-rclpy[fastrtps]==7.1.6"] + [
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version="0.2.0",
     description="Attitude control for Crazyflies in a motion-capture lab, on ROS 2",
     license="Apache-2.0",
     python_requires=">=3.10",

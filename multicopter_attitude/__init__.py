@@ -4,5 +4,5 @@ from large disturbances"."""
 from multicopter_attitude.control.laws import Controller
 from multicopter_attitude.control.loading import create_controller
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Controller", "__version__", "create_controller"]

@@ -1,6 +1,6 @@
-"""Saves and restores the state of our objects as plain JSON data.
+"""Copies the state of our objects, as plain data, within one run of the program.
 
-Restoring builds only the record types that the caller lists, so a bag cannot make us run code.
+A copy has today's names of attributes and classes. What is stored goes by `flight.journal_fields`.
 """
 
 from collections.abc import Mapping

@@ -20,6 +20,7 @@ from multicopter_attitude.analysis.storage import Record, Storage, mcap_file, ro
 from multicopter_attitude.bag.topics import INFO
 from multicopter_attitude.bag.writer import FORMAT_VERSION
 from multicopter_attitude.config import Config, changed
+from multicopter_attitude.config.released import UNRECORDED
 from multicopter_attitude.config.values import checked
 from multicopter_attitude.errors import InputError
 
@@ -65,6 +66,8 @@ class Bag:
         """Recorded names that this release does not know, or whose value it does not take."""
         self.release = ""
         """Of this package, if it wrote the bag."""
+        self.code_hash = ""
+        """Of the code that flew. Format 1 has none."""
         self._read_info()
 
     def messages(self, topics: Collection[str] | None = None) -> Iterator[Record]:
@@ -135,6 +138,7 @@ class Bag:
             info = json.loads(INFO.codec.decode(record[2]))
             version = int(info["format_version"])
             self.release = str(info.get("package_version"))
+            self.code_hash = str(info.get("code_hash", ""))
             if version <= FORMAT_VERSION:
                 self.parameters = {name: dict(v) for name, v in info["parameters"].items()}
                 self.configs = {name: self._config(name, v) for name, v in self.parameters.items()}
@@ -149,7 +153,7 @@ class Bag:
         )
 
     def _config(self, name: str, values: dict[str, Any]) -> Config:
-        known = {}
+        known = dict(UNRECORDED)
         for key, value in values.items():
             try:
                 known[key] = checked(key, value)

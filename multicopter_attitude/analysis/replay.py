@@ -47,6 +47,7 @@ class Replay:
     """Of changes to parameters. One that the flight did not have explains a mismatch."""
     broken: bool = False
     unrecorded_state: list[str] = field(default_factory=list)
+    unknown_inputs: list[str] = field(default_factory=list)
 
     @property
     def exact(self) -> bool:
@@ -147,6 +148,7 @@ class _Node:
         result.holes += holes
         result.broken |= player.broken
         result.unrecorded_state += sorted(player.unrecorded_state)
+        result.unknown_inputs += sorted(player.unknown_inputs)
 
 
 def _covers(hole: Hole, stamp: int, slack: int) -> bool:

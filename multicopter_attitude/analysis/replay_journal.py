@@ -1,10 +1,10 @@
 """Runs a node's journal through the same object that wrote it."""
 
-import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from multicopter_attitude.analysis.journal_pages import inputs_on, read_page
 from multicopter_attitude.analysis.progress import watched
 from multicopter_attitude.analysis.reader import Bag
 from multicopter_attitude.bag import cdr
@@ -16,10 +16,9 @@ from multicopter_attitude.errors import InputError
 from multicopter_attitude.flight import modes
 from multicopter_attitude.flight.attitude import AttitudeLoop
 from multicopter_attitude.flight.bridge import Bridge
-from multicopter_attitude.flight.messages import rebuild
+from multicopter_attitude.flight.journal_format import load_state
 from multicopter_attitude.flight.position import PositionLoop
 from multicopter_attitude.flight.preflight import is_restricted
-from multicopter_attitude.snapshot import Stateful
 
 UNFIT = "a page is damaged, or does not fit this release's code"
 
@@ -52,7 +51,7 @@ class Setup(NamedTuple):
         return {key: value for key, value in values.items() if key not in self.pinned}
 
     def adapted(self, snapshot: dict[str, Any]) -> dict[str, Any]:
-        """A recorded snapshot, without what the pinned parameters overrule."""
+        """A node's `snapshot()`, without what the pinned parameters overrule."""
         changes = self.unpinned(dict(snapshot["changes"]["dict"]))
         snapshot = snapshot | {"changes": {"dict": [list(pair) for pair in changes.items()]}}
         return snapshot | {"failure": ""} if "controller" in self.pinned else snapshot
@@ -119,8 +118,9 @@ class Hole(NamedTuple):
 class Player:
     """One node of one vehicle. `core` is None until a snapshot comes, and again in a hole."""
 
-    def __init__(self, setup: Setup, node: str) -> None:
-        self.setup, self.node = setup, node
+    def __init__(self, setup: Setup, node: str, anchored: bool = False) -> None:
+        """If `anchored`, it takes over every snapshot, so changed code cannot drift for long."""
+        self.setup, self.node, self._anchored = setup, node, anchored
         self.topic = topics_of(setup.config)[f"{node}_journal"].name
         self.core: Any = None
         self.holes: list[Hole] = []
@@ -130,6 +130,8 @@ class Player:
         """Whether a page was there but made no sense."""
         self.unrecorded_state: set[str] = set()
         """What this release's node has and the snapshots lack. It starts from its default."""
+        self.unknown_inputs: set[str] = set()
+        """The kinds that the journal has and this release's node does not take."""
         self.substitute: Callable[[str, Any], Any] | None = None
         """Gives the input to use for a recorded one, or None to leave it out."""
         self._next = 0
@@ -146,7 +148,7 @@ class Player:
             text = cdr.TEXT.decode(data)
             if hash(text) not in self._seen:  # A latched page can be delivered twice.
                 self._seen.add(hash(text))
-                yield from self._page(json.loads(text))
+                yield from self._page(read_page(text))
         except NeedsImport:
             raise
         except Exception as error:  # A damaged page can raise anything, anywhere in the node.
@@ -163,9 +165,13 @@ class Player:
             if page["snapshot"] is None:
                 return
             self._resume(page["snapshot"])
+        elif self._anchored and page["snapshot"]:
+            self._load(self.core, page["snapshot"])
         core, setup = self.core, self.setup
-        for kind, now, data in page["events"]:
-            value = rebuild(core.INPUTS[kind], data)
+        for kind, now, value in inputs_on(page, core.INPUTS):
+            if kind not in core.INPUTS:
+                self.unknown_inputs.add(f"{self.node}.{kind}")
+                continue
             if kind == "parameters" and setup.pinned and not (value := setup.unpinned(value)):
                 continue
             if self.substitute and (value := self.substitute(kind, value)) is None:
@@ -177,22 +183,16 @@ class Player:
         setup = self.setup
         makers: dict[str, Any] = {"bridge": Bridge, "position": PositionLoop}
         core = makers[self.node](setup.config) if self.node in makers else _GuardedAttitude(setup)
-        core.restore(setup.adapted(self._completed(core, snapshot, self.node)))
-        core.take_outputs()
+        self._load(core, snapshot)
         self.core, self.runs = core, self.runs + 1
         if self.holes:
             self.holes[-1] = self.holes[-1]._replace(until=core.stamp or self.holes[-1].after)
 
-    def _completed(self, owner: Stateful, snapshot: dict[str, Any], path: str) -> dict[str, Any]:
-        whole = owner.snapshot()
-        for name in whole:
-            if name not in snapshot:
-                self.unrecorded_state.add(f"{path}.{name}")
-            elif isinstance(part := getattr(owner, name), Stateful):
-                whole[name] = self._completed(part, snapshot[name], f"{path}.{name}")
-            else:
-                whole[name] = snapshot[name]
-        return whole
+    def _load(self, core: Any, snapshot: dict[str, Any]) -> None:
+        missing = load_state(self.node, core, snapshot)
+        self.unrecorded_state |= {f"{self.node}.{name}" for name in missing}
+        core.restore(self.setup.adapted(core.snapshot()))  # This rebuilds what is derived.
+        core.take_outputs()
 
     def _break_off(self, why: str) -> None:
         if self.core or not self.holes:

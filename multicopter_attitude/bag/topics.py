@@ -23,7 +23,7 @@ class Topic(NamedTuple):
 
 
 INFO = Topic("/multicopter_attitude/info", cdr.TEXT, recorded=True, latched=True, depth=1)
-"""A bag's first message: its format version and the effective parameters, as JSON."""
+"""A bag's first message: its format version, the code that flew and the parameters, as JSON."""
 
 
 def topics_of(config: Config) -> dict[str, Topic]:

@@ -13,11 +13,11 @@ from rosbags.typesys import Stores, get_typestore
 from multicopter_attitude import __version__
 from multicopter_attitude.bag.spool import Spool
 from multicopter_attitude.bag.topics import INFO, Topic, topics_of
+from multicopter_attitude.code_hash import code_hash
 from multicopter_attitude.config import Config, flatten
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.flight.journal_format import FORMAT_VERSION
 
-FORMAT_VERSION = 1
-"""Of our topics and journals. Raise it with any change to them, and keep reading the old."""
 VERSION_KEY = "multicopter_attitude_format_version"
 _ROSBAG2_VERSION = 8
 """The last whose QoS profiles are a string with numbered policies, which is all Humble reads."""
@@ -60,6 +60,7 @@ class BagWriter:
         info = {
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
+            "code_hash": code_hash(),
             "parameters": {config.name: flatten(config) for config in configs},
         }
         self.write(INFO.name, now, INFO.codec.encode(json.dumps(info)))

@@ -16,12 +16,20 @@ from multicopter_attitude.analysis.replay_journal import Hole, NeedsImport, Setu
 from multicopter_attitude.analysis.replay_what_if import QUANTITIES, WhatIf, what_if
 from multicopter_attitude.cli.bag_files import printable, replacing
 from multicopter_attitude.cli.common import Result, add_config_arguments
+from multicopter_attitude.code_hash import code_hash
 from multicopter_attitude.config import flatten
 from multicopter_attitude.config.files import read_entries, sets_for
 from multicopter_attitude.errors import InputError, suggest
 
 # These act only through the vehicle, the estimator or the failsafes.
-_NEED_A_FLIGHT = ("sim.", "mocap.", "safety.", "crazyswarm2.rate_loop", "crazyswarm2.command_rate")
+_NEED_A_FLIGHT = (
+    "sim.",
+    "mocap.",
+    "safety.",
+    "crazyswarm2.rate_loop",
+    "crazyswarm2.command_rate",
+    "gains.rate_",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,13 +75,36 @@ def run(args: argparse.Namespace) -> Result:
     lines = [result.text, *(f"The bag is damaged: {text}" for text in bag.damage)]
     if bag.ignored_parameters:
         lines.append(f"This release ignores the recorded {', '.join(bag.ignored_parameters)}.")
-    if bag.release != __version__:
+    if not _same_code(bag):
+        flown = f"code {bag.code_hash}" if bag.code_hash else "no code hash"
         lines.append(
-            f"Release {bag.release} flew this, and {__version__} has replayed it. Where their code "
-            "differs, only the first is exact. `report` and `export` read what was recorded."
+            f"Release {bag.release} flew this ({flown}), and {__version__} (code {code_hash()}) "
+            "has replayed it."
         )
-    data = result.data | {"damage": bag.damage, "release": bag.release}
+    data = result.data | {
+        "damage": bag.damage,
+        "release": bag.release,
+        "code_hash": bag.code_hash or None,
+        "installed_code_hash": code_hash(),
+        "same_code": _same_code(bag),
+    }
     return Result(data, printable("\n".join(lines)), result.ok)
+
+
+def _same_code(bag: Bag) -> bool:
+    return (bag.release, bag.code_hash) == (__version__, code_hash())
+
+
+def _cause(bag: Bag, setups: list[Setup]) -> str:
+    """Why a flight is not reproduced, as far as the hash tells."""
+    if not _same_code(bag):
+        return (
+            "Other code flew this bag, so differences are expected and are no sign of damage. For "
+            f"an exact replay, install the release or commit that flew it ({bag.release}) in an "
+            "environment of its own. `report`, `export`, --set and --from work with this one."
+        )
+    own_law = ", or a law of your own has" * any(setup.import_laws for setup in setups)
+    return f"This very code flew the bag. So the bag has been changed{own_law}."
 
 
 def _names(bag: Bag) -> str:
@@ -130,10 +161,13 @@ def _exact(bag: Bag, setups: list[Setup]) -> Result:
         how = f"differs by {first.difference:.3g}"
         how = how if math.isfinite(first.difference) else "has a message that no node made"
         lines.append(
-            f"{result.mismatches} messages are wrong. First, at {time:.2f} s, {first.topic} {how}. "
-            "The bag has been changed, or the code is not the one that flew."
+            f"{result.mismatches} messages differ. First, at {time:.2f} s, {first.topic} {how}."
         )
         lines += [f"A change was refused in the replay: {text}" for text in result.refusals[:3]]
+    if first or result.broken:
+        lines.append(_cause(bag, setups))
+    if result.unknown_inputs:
+        lines.append(f"This release skips the recorded inputs {', '.join(result.unknown_inputs)}.")
     if names := result.unrecorded_state:
         listed = ", ".join(names[:5]) + ", ..." * (len(names) > 5)
         lines.append(f"The code that flew had no {listed}: these started from their defaults.")
@@ -148,6 +182,7 @@ def _exact(bag: Bag, setups: list[Setup]) -> Result:
         "unrecorded": dict(result.unrecorded),
         "unchecked": dict(result.unchecked),
         "unrecorded_state": result.unrecorded_state,
+        "unknown_inputs": result.unknown_inputs,
         "holes": holes,
     }
     return Result(data, "\n".join(lines), result.exact)
@@ -173,6 +208,8 @@ def _open_loop(bag: Bag, pairs: list[tuple[Setup, Setup]], out: Path | None) -> 
         idle = [
             k for k, v in other.pinned.items() if k.startswith(_NEED_A_FLIGHT) and v != before[k]
         ]
+        if other.config.flight.learn_thrust and not recorded.config.flight.learn_thrust:
+            idle.append("flight.learn_thrust")
         lines += [f"  No effect in open loop: {', '.join(idle)}."] * bool(idle) + trial.failures
     holes, skipped = _holes(bag, [hole for trial in trials for hole in trial.holes])
     if out:

@@ -6,39 +6,31 @@ from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.values import SPECS, checked, warnings
-from multicopter_attitude.control.algebra import Quat, Vec3
-from multicopter_attitude.control.cascade import Reference, State
-from multicopter_attitude.control.trajectory import Setpoint
-from multicopter_attitude.crazyflie.telemetry import VehicleStatus
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight.messages import Acceleration, Claim, Event, Graph, Reply
+from multicopter_attitude.flight.journal_fields import ARRAYS, RECORD_FIELDS
+from multicopter_attitude.flight.journal_format import FORMAT_VERSION, input_fields, store_state
+from multicopter_attitude.flight.messages import Event, Reply
 from multicopter_attitude.snapshot import Stateful
 
 PAGE_SECONDS = 0.2
 PAGES_PER_SNAPSHOT = 10
+_compact = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 RECORDS = {
-    record.__name__: record
-    for record in (
-        Vec3,
-        Quat,
-        State,
-        Reference,
-        Setpoint,
-        Acceleration,
-        Claim,
-        Graph,
-        VehicleStatus,
-    )
+    kind.__name__: kind
+    for kind in (*ARRAYS.values(), *(kind for kind, _ in RECORD_FIELDS.values()))
 }
 
 
 class Journal:
     """Numbered JSON pages of what a node consumed. docs/bags.md has the format."""
 
-    def __init__(self, owner: Stateful) -> None:
+    def __init__(self, owner: "Core") -> None:
         self._owner = owner
         self._number = 0
-        self._snapshot: dict[str, Any] | None = owner.snapshot()
+        self._snapshot: dict[str, Any] | None = store_state(owner.NAME, owner)
+        # Names go once on a page and not in each event, which keeps the control cycle short.
+        head = {"format": FORMAT_VERSION, "fields": input_fields(owner.INPUTS)}
+        self._head = _compact(head).removesuffix("}")
         self.events: list[tuple[str, float, Any]] = []
 
     def due(self, now: float) -> bool:
@@ -47,9 +39,10 @@ class Journal:
     def page(self) -> str:
         page = {"number": self._number, "snapshot": self._snapshot, "events": self.events}
         self._number += 1
-        self._snapshot = None if self._number % PAGES_PER_SNAPSHOT else self._owner.snapshot()
+        due = self._number % PAGES_PER_SNAPSHOT == 0
+        self._snapshot = store_state(self._owner.NAME, self._owner) if due else None
         self.events = []
-        return json.dumps(page, separators=(",", ":"), check_circular=False)
+        return f"{self._head},{_compact(page)[1:]}"
 
 
 class Core(Stateful):
@@ -57,7 +50,7 @@ class Core(Stateful):
 
     NAME: ClassVar[str]
     INPUTS: ClassVar[dict[str, Any]]
-    """The type of each kind of input. The method `_on_<kind>` takes it."""
+    """The type of each kind of input. The method `_on_<kind>` takes it. Bags store the kinds."""
 
     def __init__(self, config: Config) -> None:
         self._config = self._start_config = config

@@ -1,20 +1,19 @@
 """Feeds live position and attitude nodes what they were fed in a recorded flight."""
 
 import heapq
-import json
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rcl_interfaces.srv import SetParameters
 
+from multicopter_attitude.analysis.journal_pages import inputs_on, read_page
 from multicopter_attitude.analysis.reader import Bag
 from multicopter_attitude.analysis.replay_journal import UNFIT
 from multicopter_attitude.bag.topics import topics_of
 from multicopter_attitude.config import Config
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight.messages import rebuild
 from multicopter_attitude.flight.position import PositionLoop
 from multicopter_attitude.nodes.server_link import set_request
 from multicopter_attitude.nodes.shell import Shell
@@ -81,11 +80,11 @@ class Player(Shell):
         stamp = 0
         try:
             for _, _, data in self._bag.messages([journal.name]):
-                for kind, _, value in json.loads(journal.codec.decode(data))["events"]:
-                    stamp = value[0] if kind == "state" else stamp
+                page = read_page(journal.codec.decode(data))
+                for kind, _, value in inputs_on(page, PositionLoop.INPUTS):
+                    stamp = value.stamp if kind == "state" else stamp
                     if kind in senders:
                         late = _BETWEEN_STATES * bool(stamp and kind != "state")
-                        value = rebuild(PositionLoop.INPUTS[kind], value)
                         yield Input(stamp + late, senders[kind], value)
-        except (ValueError, LookupError, TypeError, struct.error) as error:
+        except (ValueError, LookupError, TypeError, AttributeError, struct.error) as error:
             raise InputError(f"Cannot play {journal.name}: {UNFIT} ({error!r:.100}).") from None
