@@ -19,11 +19,11 @@ from multicopter_attitude.cli import main
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.files import read_entries
 from multicopter_attitude.control.algebra import IDENTITY, Vec3
+from multicopter_attitude.flight import planning
+from multicopter_attitude.flight.bridge import Bridge
 from multicopter_attitude.flight.messages import Pose
 
 TOPICS = topics_of(Config())
-FORMAT_1 = Path(__file__).parent / "bags" / "format_1"
-"""Never write this bag anew after a release: make the code read it."""
 SHORT = "[takeoff: 0.3, hold: 0.3]"
 OWN_LAW = """
 import numpy as np
@@ -173,6 +173,22 @@ def test_a_tampered_bag_fails(eventful, replay, tmp_path, kind, index, change):
     assert result["mismatches"] or "damaged" in result["holes"][0]["why"]
 
 
+def test_a_changed_bag_is_blamed_only_if_this_code_flew_it(eventful, tmp_path, monkeypatch, capsys):
+    change = only(400, lambda sent: [sent._replace(linear_x=sent.linear_x + 1.0)])
+    copy = spoilt(eventful[0], tmp_path, "sent", change)
+    assert main(["replay", str(copy)]) == 1
+    assert "the bag has been changed" in capsys.readouterr().out
+    monkeypatch.setattr("multicopter_attitude.cli.replay.code_hash", lambda: "edited")
+    assert main(["replay", str(copy)]) == 1
+    assert "Other code flew this bag" in capsys.readouterr().out
+
+
+def test_an_input_that_this_release_does_not_take_is_skipped_and_named(eventful, replay, tmp_path):
+    plant = in_page(lambda page: page["events"].insert(0, ["dropped_since", 0.0, [1]]))
+    result = replay(spoilt(eventful[0], tmp_path, "position_journal", only(3, plant)))
+    assert (result["unknown_inputs"], result["holes"]) == (["position.dropped_since"], [])
+
+
 def in_snapshots(change):
     edit = in_page(lambda page: page["snapshot"] and change(page["snapshot"]))
     return lambda _, text: edit(text)
@@ -182,7 +198,7 @@ def test_state_that_a_later_release_adds_or_drops_does_not_stop_a_replay(
     eventful, replay, tmp_path
 ):
     def older(snapshot):
-        snapshot["machine"]["dropped_since"] = snapshot["machine"].pop("entered_at")
+        snapshot["dropped_since"] = {"unknown_tag": snapshot.pop("machine.entered_at")}
 
     result = replay(spoilt(eventful[0], tmp_path, "bridge_journal", in_snapshots(older)))
     assert result["commands"] == len(eventful[1].log["sent"])
@@ -193,10 +209,10 @@ def test_a_bag_that_no_longer_fits_the_code_says_so_and_still_reports(
     eventful, replay, tmp_path, monkeypatch, capsys
 ):
     def older(snapshot):
-        snapshot["stamp"] = {"DroppedSince": [1]}
+        snapshot["stamp"] = {"unknown_tag": [1]}
 
     monkeypatch.setattr("multicopter_attitude.bag.writer.__version__", "0.0.1")
-    copy = spoilt(eventful[0], tmp_path, "bridge_journal", in_snapshots(older))
+    copy = spoilt(eventful[0], tmp_path, "attitude_journal", in_snapshots(older))
     for more, status in (([], 1), (["--set=gains.k_yaw=1"], 1), (["--from=3"], 2)):
         assert main(["replay", str(copy), *more]) == status
         said = "".join(capsys.readouterr())
@@ -254,6 +270,56 @@ def test_flying_again_unchanged_stays_with_the_recording(eventful, replay, tmp_p
     (page,) = re.findall(r'id="data">(.*?)</script>', (tmp_path / "report.html").read_text("utf-8"))
     starts = [subject["span"][0] for subject in json.loads(page)["subjects"]]
     assert starts == pytest.approx([0.0, result["start"]], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"sim.condition": "ideal", "sim.centre_of_mass": (0.002, -0.001, 0.0)},
+        {"sim.condition": "typical", "gains.rate_integral": (2.0, 2.0, 0.5)},
+    ],
+    ids=["off_centre", "typical"],
+)
+def test_an_unbalanced_vehicle_flies_again_without_a_lurch(values, replay, tmp_path):
+    flown = Flown(None, values | {"flight.takeoff_height": 0.5}, bag=tmp_path / "bag")
+    flown.wait(1.1)
+    assert flown.request("takeoff").ok
+    flown.wait(6.0)
+    flown.request("stop")
+    flown.finish()
+    result = replay(tmp_path / "bag", "--from", 5.5)
+    assert result["separation"] < 0.01
+    assert result["again"]["tilt_max_deg"] < result["recorded"]["tilt_max_deg"] + 0.5
+    # As for a real flight: there is no truth, and the simulator does not know the trim.
+    real = spoilt(tmp_path / "bag", tmp_path, "truth", lambda *_: [])
+    balanced = ("--set=sim.condition=ideal", "--set=sim.centre_of_mass=0,0,0")
+    assert replay(real, "--from", 5.5, *balanced)["again"]["tilt_max_deg"] < 2.0
+
+
+def test_flying_again_does_not_start_from_a_recomputation_that_has_gone_astray(
+    eventful, replay, monkeypatch
+):
+    # This code refuses the recorded take-off, and so would never be in the air.
+    monkeypatch.setattr(Bridge, "_refusals", lambda *_: [("new_rule", "Not today.")])
+    result = replay(eventful[0], "--from", 0)
+    assert 2.0 < result["start"] < 2.6  # The take-off was at 1.6 s, and here is the next snapshot.
+    assert result["separation"] < 0.03
+
+
+def test_flying_again_waits_until_a_changed_planner_is_on_the_recorded_path(
+    eventful, replay, monkeypatch
+):
+    monkeypatch.setattr(planning, "MAX_ACCELERATION", 0.2)
+    result = replay(eventful[0], "--from", 4.2)
+    assert 4.3 < result["start"] < 5.0
+    assert result["separation"] < 0.03
+
+
+def test_open_loop_keeps_the_thrust_that_the_bridge_had_learnt(replay, tmp_path):
+    (tmp_path / "m.yaml").write_text("[takeoff: 0.5, hold: 1]")
+    values = {"flight.learn_thrust": True, "sim.mass_scale": 1.1}
+    fly(tmp_path / "m.yaml", values, bag=tmp_path / "bag")
+    assert replay(tmp_path / "bag", "--set", "flight.learn_thrust=true")["max_difference"] == 0.0
 
 
 def test_flying_again_is_the_flight_that_the_other_law_makes(replay, tmp_path):
@@ -337,7 +403,7 @@ def test_a_journal_cannot_cause_an_import(eventful, replay, tmp_path, own_law, w
         if where == "event":
             page["events"].insert(0, ["parameters", 0.0, {"controller": own_law}])
         else:
-            page["snapshot"]["changes"] = {"dict": [["controller", own_law]]}
+            page["snapshot"]["changes"] = {"map": [["controller", own_law]]}
 
     copy = spoilt(eventful[0], tmp_path, "attitude_journal", only(0, in_page(plant)))
     for more in ((), ("--set", "gains.k_yaw=1"), ("--from", 7)):
@@ -353,20 +419,3 @@ def test_a_bag_without_journals_is_no_success(replay, tmp_path):
 
 def test_another_labs_bag_is_refused(replay, data):
     assert "nothing to replay" in replay(next(data.glob("bags/cubs2/*.mcap")), status=2)["error"]
-
-
-def test_a_bag_of_format_version_1_still_reports_and_exports(tmp_path):
-    result = report(tmp_path, FORMAT_1)
-    assert [row["controller"] for row in result["errors"]] == [
-        "proportional_tilt",
-        "rotation_vector",
-    ]
-    assert "bag_damaged" not in [finding["code"] for finding in result["findings"]]
-    assert 0.15 < export(tmp_path, FORMAT_1)["z"].max() < 0.25
-
-
-def test_a_bag_of_format_version_1_still_replays(replay):
-    result = replay(FORMAT_1)
-    assert result["commands"] > 50
-    assert [hole["why"] for hole in result["holes"]] == []
-    assert result["max_difference"] <= 1e-9

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from multicopter_attitude.analysis.progress import watched
 from multicopter_attitude.analysis.reader import Bag
 from multicopter_attitude.analysis.series import Body, Series, in_world, recorded
 from multicopter_attitude.analysis.storage import Record
@@ -131,3 +132,8 @@ def own_bodies(bag: Bag, source: Source, names: Iterable[str], truth: bool) -> l
         except (ValueError, OverflowError, struct.error, IndexError):
             bag.complain(f"Some messages on {topic} cannot be decoded.")
     return [vehicle.body() for vehicle in vehicles]
+
+
+def recorded_body(bag: Bag, name: str) -> Body:
+    """One vehicle, with its true states if it was simulated."""
+    return own_bodies(bag, lambda topics: watched(bag, topics, "Reading"), [name], truth=True)[0]

@@ -9,23 +9,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from multicopter_attitude.analysis.own_bodies import recorded_body
 from multicopter_attitude.analysis.progress import progress
 from multicopter_attitude.analysis.reader import Bag
 from multicopter_attitude.analysis.replay_journal import Hole, Player, Setup, Step
-from multicopter_attitude.bag.topics import topics_of
+from multicopter_attitude.analysis.run_up import RUN_UP as RUN_UP
+from multicopter_attitude.analysis.run_up import run_up
+from multicopter_attitude.analysis.series import Body, text_at
 from multicopter_attitude.bag.writer import BagWriter, claim_path
 from multicopter_attitude.config import changed
-from multicopter_attitude.config.derived import settings_of
-from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import tilt_of
-from multicopter_attitude.crazyflie.settings import THROW_SETTINGS
-from multicopter_attitude.crazyflie.wire import Command
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.flight import modes
-from multicopter_attitude.sim.offline import OfflineFlight, Stack
+from multicopter_attitude.sim.offline import OfflineFlight
 
-RUN_UP = 1.5
-"""Seconds of recorded motion and commands that bring rotors, radio and firmware up to speed."""
+SAME_REFERENCE = 0.005
+"""Metres by which a recomputed reference may lie off the recorded one where the flights part."""
 _ORDERS = ("request", "halt", "shutdown", "task", "goal", "claim", "parameters")
 
 
@@ -80,77 +79,106 @@ class Reflight(NamedTuple):
         return float(np.linalg.norm(gaps, axis=0).max())
 
 
+class _OutOfStep(InputError):
+    """The motors ran, but this release's nodes never did as the recorded ones."""
+
+
 class _Recording:
-    """The nodes' states at the cycle `stamp`, and what they were told from then on."""
+    """The nodes' states at the cycle `stamp`, and what they were told from then on.
 
-    def __init__(self, bag: Bag, recorded: Setup, other: Setup, seconds: float) -> None:
-        self.course, self.stamp, self.end = Course(), 0, 0
-        self.first_thrust = math.inf
-        self.snapshots: dict[str, dict[str, Any]] = {}
+    The states are recomputed from the latest snapshots. Where changed code then has another mode or
+    reference than was recorded, the moment is put off: at the next snapshots the two agree again.
+    """
+
+    def __init__(
+        self, bag: Bag, body: Body, setups: tuple[Setup, Setup], seconds: float, slack: float
+    ) -> None:
+        recorded, other = setups
+        self._body = body
+        self._players = {
+            node: Player(setup, node, anchored=True)
+            for node, setup in (("bridge", recorded), ("position", recorded), ("attitude", other))
+        }
+        self._steps = {
+            node: player.play(bag, with_bar=node == "bridge")
+            for node, player in self._players.items()
+        }
+        self.stamp = self.end = self._find_start(bag.start + 1e9 * seconds, seconds, slack)
+        self.snapshots = {node: player.core.snapshot() for node, player in self._players.items()}
+        bridge = self._players["bridge"].core
+        self.epoch, self.mode = bridge.epoch, bridge.machine.mode
+        self.thrown = bridge.handshake.for_throw
         self.orders: list[tuple[int, str, str, Any]] = []
-        self.run_up: deque[State | Command] = deque(maxlen=1000)
-        players = [Player(recorded, "bridge"), Player(recorded, "position")]
-        players.append(Player(other, "attitude"))
-        self._follow(players[0], self._find_start(bag, players[0], seconds))
-        for player in players[1:]:
-            self._follow(player, player.play(bag))
+        for node, player in self._players.items():
+            self._follow(player, self._steps[node])
         self.orders.sort(key=lambda order: order[0])
-        self.holes = [hole for player in players for hole in player.holes]
+        self.holes = [hole for player in self._players.values() for hole in player.holes]
 
-    def _find_start(self, bag: Bag, bridge: Player, seconds: float) -> Iterator[Step]:
-        """Plays up to the first cycle from `seconds` on with the motors running."""
-        steps = bridge.play(bag)
-        for step in steps:
-            for kind, value in step.outputs:
-                if kind in ("state", "command"):
-                    self.run_up.append(value)
-                if kind == "command" and value.linear_z > 0.0:
-                    self.first_thrust = min(self.first_thrust, value.stamp)
-            core, cycled = bridge.core, any(kind == "state" for kind, _ in step.outputs)
-            due = core.stamp - bag.start >= 1e9 * seconds
-            if cycled and due and core.machine.mode in modes.POWERED:
-                self.stamp, self.course.mode = core.stamp, core.machine.mode
-                self.snapshots["bridge"] = core.snapshot()
-                return steps
+    def _find_start(self, due: float, seconds: float, slack: float) -> int:
+        bridge, states = self._players["bridge"], self._body.logs["state"]
+        recorded_modes = text_at(self._body.modes, states.times)
+        for step in self._steps["bridge"]:
+            stamp, mode = bridge.core.stamp, bridge.core.machine.mode
+            if stamp < due or mode not in modes.POWERED or "state" not in dict(step.outputs):
+                continue
+            row = np.searchsorted(states.stamps, stamp, side="right") - 1
+            if row >= 0 and recorded_modes[row] == mode:
+                self._catch_up("position", stamp)
+                self._catch_up("attitude", stamp)
+                if not self._reference_error() > slack:
+                    return int(stamp)
         if bridge.holes and bridge.core is None:
             raise InputError(f"The bridge's journal breaks off too soon: {bridge.holes[-1].why}.")
-        raise InputError(
-            f"The motors do not run at or after {seconds:g} s. Choose an earlier time."
+        later = (due <= states.stamps) & (
+            states.stamps <= (bridge.core.stamp if bridge.core else 0)
+        )
+        if modes.POWERED.isdisjoint(recorded_modes[later]):
+            raise InputError(
+                f"The motors do not run at or after {seconds:g} s. Choose an earlier time."
+            )
+        raise _OutOfStep(
+            f"From {seconds:g} s until the motors stop, this release's bridge is never in the "
+            "recorded mode. Choose an earlier time, or use the release that flew."
         )
 
-    def _follow(self, player: Player, steps: Iterator[Step]) -> None:
-        node = player.node
-        for step in steps:
-            stamp = player.core.stamp
-            if node in self.snapshots:
-                self.end = max(self.end, stamp)
-                if step.kind in _ORDERS and (step.kind != "parameters" or step.reply.ok):
-                    self.orders.append((stamp, node, step.kind, step.value))
-                # The attitude node here already has the other law.
-                for kind, value in step.outputs if node != "attitude" else ():
-                    self.course.hear(kind, value, player.core)
-            elif 0 <= stamp - self.stamp < 3e8:
-                self.snapshots[node] = player.core.snapshot()
-        if node not in self.snapshots:
+    def _catch_up(self, node: str, stamp: int) -> None:
+        player = self._players[node]
+        while not (player.core and player.core.stamp >= stamp) and next(self._steps[node], None):
+            pass
+        if not (player.core and 0 <= player.core.stamp - stamp < 3e8):
             why = player.holes[-1].why if player.holes else "it ends early"
             raise InputError(f"The {node} node's journal has a hole at that time: {why}.")
+
+    def _reference_error(self) -> float:
+        """NaN if the recorder missed that reference."""
+        position, references = self._players["position"].core, self._body.logs["reference"]
+        found = references.values[references.stamps == position.stamp, :3]
+        return math.dist(found[0], position.setpoint.position) if len(found) else math.nan
+
+    def _follow(self, player: Player, steps: Iterator[Step]) -> None:
+        for step in steps:
+            self.end = max(self.end, player.core.stamp)
+            if step.kind in _ORDERS and (step.kind != "parameters" or step.reply.ok):
+                self.orders.append((player.core.stamp, player.node, step.kind, step.value))
 
 
 def refly(bag: Bag, recorded: Setup, other: Setup, seconds: float, out: Path | None) -> Reflight:
     """Later services, tasks and goals come at their recorded times. `out` gets the new bag."""
-    recording = _Recording(bag, recorded, other, seconds)
-    stamp, epoch = recording.stamp, recording.snapshots["bridge"]["epoch"]
-    truths = _truths(bag, recorded, stamp)
+    body = recorded_body(bag, recorded.config.name)
+    try:
+        recording = _Recording(bag, body, (recorded, other), seconds, SAME_REFERENCE)
+    except _OutOfStep:  # The flight ends before the next snapshot, so today's path must do.
+        recording = _Recording(bag, body, (recorded, other), seconds, math.inf)
+    stamp, epoch = recording.stamp, recording.epoch
     config = changed(other.config, {"sim.enabled": True})
     if out:
         claim_path(out)
     writer = BagWriter(out, [config], stamp) if out else None
-    again = Course(mode=recording.snapshots["bridge"]["machine"]["mode"])
+    again = Course(mode=recording.mode)
     try:
         flight = OfflineFlight([config], [None], writer, epoch=epoch)
         stack = flight.stacks[0]
-        stack.vehicle.faults.first_thrust = 1e-9 * (recording.first_thrust - epoch)
-        _run_up(stack, recording, truths, epoch)
+        from_truth = run_up(stack.vehicle, config, body, stamp, epoch, recording.thrown)
         flight.skip_to(1e-9 * (stamp - epoch))
         stack.resume({node: other.adapted(state) for node, state in recording.snapshots.items()})
         flight.listener = lambda _, now, kind, value: again.hear(kind, value, stack.position)
@@ -159,43 +187,24 @@ def refly(bag: Bag, recorded: Setup, other: Setup, seconds: float, out: Path | N
         if writer:
             writer.close()
     start = 1e-9 * (stamp - bag.start)
-    return Reflight(start, bool(truths), recording.course, again, recording.holes)
+    return Reflight(start, from_truth, _recorded_course(body, stamp), again, recording.holes)
 
 
-def _truths(bag: Bag, setup: Setup, stamp: int) -> list[State]:
-    """The true states in the run-up, if the flight was simulated."""
-    topic, truths = topics_of(setup.config)["truth"], []
-    for _, time, data in bag.messages([topic.name]):
-        if time > stamp + 1e9:
-            break
-        if time > stamp - 1e9 * RUN_UP and (truth := topic.codec.decode(data)).stamp <= stamp:
-            truths.append(truth)
-    return truths
-
-
-def _run_up(stack: Stack, recording: _Recording, truths: list[State], epoch: int) -> None:
-    """Carries the simulated vehicle along the recording, and sends it the recorded commands."""
-    vehicle, stamp = stack.vehicle, recording.stamp
-    begin = max(stamp - round(1e9 * RUN_UP), epoch)
-    vehicle.skip_to(1e-9 * (begin - epoch))
-    thrown = recording.snapshots["bridge"]["handshake"]["for_throw"]
-    # Carried along, it feels no true forces, which must not pass for a tumble.
-    vehicle.write_parameters(settings_of(stack.config) | THROW_SETTINGS)
-    vehicle.plant.stabilizer.thrust_locked = False
-    vehicle.supervisor.state, vehicle.supervisor.armed = "ready", True
-    vehicle.supervisor.packet_at = vehicle.time
-    items = [item for item in recording.run_up if isinstance(item, Command) or not truths]
-    for item in sorted([*items, *truths], key=lambda item: item.stamp):
-        if item.stamp >= begin:
-            now = 1e-9 * (item.stamp - epoch)
-            vehicle.advance(now)
-            if isinstance(item, Command):
-                vehicle.command(now, item)
-            else:
-                vehicle.plant.airframe.state = item
-    vehicle.advance(1e-9 * (stamp - epoch))
-    if not thrown:
-        vehicle.write_parameters(settings_of(stack.config))
+def _recorded_course(body: Body, stamp: int) -> Course:
+    """From the recorded topics alone, so that it is the same whatever code reads them."""
+    states = body.logs["state"]
+    parted = states.times[states.stamps <= stamp][-1]
+    states = states.rows(states.stamps > stamp)
+    powered = states.rows(body.in_mode(modes.POWERED, states.times))
+    track = np.column_stack([powered.stamps, powered.values[:, :3], tilt_of(powered.attitude)])
+    led = states.rows(body.in_mode(modes.CASCADE, states.times))
+    errors = (body.logs["reference"].joined(led).vector() - led.vector()).norm()
+    return Course(
+        track=[tuple(row) for row in track.tolist()],
+        errors=errors[np.isfinite(errors)].tolist(),
+        mode=body.modes[-1][1],
+        troubles=[e.code for time, e in body.events if time > parted and e.level == "error"],
+    )
 
 
 def _fly(flight: OfflineFlight, recording: _Recording, other: Setup) -> None:
