@@ -234,28 +234,31 @@ def test_two_replays_agree_when_poses_have_tied_stamps(replay, tmp_path):
 
 
 def test_open_loop_with_nothing_changed_follows_the_recorded_swaps(eventful, replay):
-    result = replay(eventful[0], "--set", "gains.k_tilt=167")
+    result = replay(eventful[0], "--set", f"gains.k_tilt={eventful[1].config.gains.k_tilt}")
     assert (result["open_loop"], result["max_difference"]) == (True, 0.0)
     assert result["commands"] > 600
 
 
 def test_open_loop_runs_through_the_whole_chain(eventful, replay, tmp_path):
     bag, flown = eventful
-    replay(bag, "--set", "gains.k_velocity=4", "--out", tmp_path / "other.csv")
+    settings = ("--set=gains.k_velocity=4", "--set=flight.learn_thrust=false")
+    replay(bag, *settings, "--out", tmp_path / "other.csv")
     table = np.genfromtxt(tmp_path / "other.csv", delimiter=",", names=True)
     row = np.argmin(abs(table["t"] - 5.0))
     state, reference, demand = (
         next(value for value in flown.values(kind) if value.stamp == round(1e9 * table["t"][row]))
         for kind in ("state", "reference", "acceleration")
     )
-    lift = demand.world + (4 - 2.83) * (reference.velocity - state.velocity_world)
+    more = 4 - flown.config.gains.k_velocity
+    lift = demand.world + more * (reference.velocity - state.velocity_world)
     assert table["other_thrust"][row] == pytest.approx(0.032 * (lift + Vec3(0, 0, 9.81)).norm())
     assert abs(table["other_pitch_rate"] - table["recorded_pitch_rate"]).max() > 0.01
     assert "exists" in replay(bag, "--from", 2, "--out", tmp_path / "other.csv", status=2)["error"]
 
 
 def test_a_law_that_the_user_sets_overrules_the_recorded_swap(eventful, replay):
-    yaw = replay(eventful[0], "--set", "gains.k_yaw=2")["vehicles"]["cf1"]["yaw_rate"]
+    first = eventful[1].config.gains.k_yaw
+    yaw = replay(eventful[0], "--set", f"gains.k_yaw={first}")["vehicles"]["cf1"]["yaw_rate"]
     assert yaw["max"] > 0.01
     assert yaw["time"] > 4.5
 
