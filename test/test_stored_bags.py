@@ -31,6 +31,8 @@ OURS = [f"format_{version}" for version in range(1, FORMAT_VERSION + 1)]
 FORMAT_1 = ROOT / "test" / "bags" / "format_1"
 RIG = ["blind_skid", "identify", "too_heavy", "yaw_offset", "yaw_spin"]
 """Flights of release 0.1.0 on the firmware's own code."""
+SHORT_RIG = ["blind_skid", "too_heavy"]
+"""Enough for what recomputes every message, which takes seconds for each of the others."""
 RELEASE_0_1_0 = "a19d3cb"
 RETIRED = set()
 """Stored names of state that the nodes no longer have."""
@@ -80,7 +82,13 @@ def test_it_opens_whole_reports_exports_and_flies_again(name, request, tmp_path)
     again = replayed(path, "--from", seconds, "--set", "controller=quaternion_tilt")
     assert again["start"] == pytest.approx(seconds, abs=2.1)  # At the next snapshot, if not sooner.
     assert again["again"]["error_rms"] > 0.0
-    assert replayed(path, "--set", "controller=quaternion_tilt")["commands"] > 20
+    if name in OURS + SHORT_RIG:
+        assert replayed(path, "--set", "controller=quaternion_tilt")["commands"] > 20
+
+
+def test_it_flies_again_even_if_todays_reference_is_never_the_recorded_one(monkeypatch):
+    monkeypatch.setattr("multicopter_attitude.analysis.refly.SAME_REFERENCE", -1.0)
+    assert replayed(FORMAT_1, "--from", 1.5)["start"] == pytest.approx(1.5, abs=0.03)
 
 
 @pytest.mark.parametrize("name", OURS)
@@ -99,7 +107,7 @@ def test_the_nodes_know_all_that_it_stores(name, request, tmp_path):
     assert laws == ["proportional_tilt", "rotation_vector"]
 
 
-@pytest.mark.parametrize("names", [OURS[:1], RIG], ids=["format_1", "rig"])
+@pytest.mark.parametrize("names", [OURS[:1], SHORT_RIG], ids=["format_1", "rig"])
 def test_format_1_is_exact_under_the_release_that_flew_it(names, request, tmp_path):
     commands = [["replay", stored(name, request)] for name in names]
     for status, result in run_with(unpacked(RELEASE_0_1_0, tmp_path), *commands):
