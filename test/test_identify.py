@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from flights import fly
+from verbs import report
 
 from multicopter_attitude.analysis.identify import identify
 from multicopter_attitude.config import load
@@ -23,6 +24,8 @@ def assert_found(found, delay, lag, scale):
     assert found.delay == pytest.approx(delay, abs=0.01), found.text
     assert found.motor_lag == pytest.approx(lag, rel=0.25)
     assert found.thrust_scale == pytest.approx(scale, rel=0.05)
+    assert abs(found.delay - delay) < found.delay_uncertainty < 0.015
+    assert abs(found.motor_lag - lag) < found.motor_lag_uncertainty < 0.02
 
 
 @pytest.fixture(scope="module")
@@ -31,9 +34,23 @@ def excited():
     return signals(fly("identify", values | {"sim.thrust_scale": 1.2, "vehicle.thrust_scale": 1.1}))
 
 
-def test_a_short_delay_with_slow_weak_motors():
+@pytest.mark.parametrize("condition", ["typical", "ideal"])
+def test_a_short_delay_with_slow_weak_motors(condition):
     values = {"sim.delay": 0.01, "sim.motor_lag": 0.13, "sim.thrust_scale": 0.85}
+    values["sim.condition"] = condition
     assert_found(identify(*signals(fly("identify", values))), 0.01, 0.13, 0.85)
+
+
+def test_the_firmwares_code_with_a_sagging_battery(data, tmp_path):
+    result = report(tmp_path, data / "rig" / "identify")
+    found = result["identified"]
+    for key, truth in (("delay", 0.016), ("motor_lag", 0.072)):
+        assert abs(found[key] - truth) < found[f"{key}_uncertainty"] <= 0.01
+        assert (
+            f"{1e3 * found[key]:.0f} ± {1e3 * found[f'{key}_uncertainty']:.0f} ms" in found["text"]
+        )
+    # That vehicle did stand 43 degrees off.
+    assert [finding["code"] for finding in result["findings"]] == ["yaw_offset"]
 
 
 def test_a_long_delay_with_quick_strong_motors_and_its_yaml(excited, tmp_path):

@@ -1,6 +1,10 @@
 """Loop delay, motor lag and thrust scale, from a flight with the thrust multisine.
 
-The model is `height'' + drag * height' + g = gain * exp(-delay s) / (1 + lag s) * thrust / mass`.
+The model is `height'' + drag * height' + g = gain * response * thrust / mass`, with
+`response = exp(-delay s) / (1 + lag s + sag * T s / (1 + T s))`. The last term is the battery: it
+sags at once under a rise of thrust, and the firmware makes up for that only after its filter, T.
+Left out, it would pass for a longer lag and a shorter delay.
+
 It is fitted at the multisine's own frequencies alone. At any other the command is feedback on the
 noise, and a fit there finds the controller rather than the vehicle.
 """
@@ -11,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.optimize import least_squares
 
 from multicopter_attitude.config import Config
@@ -25,6 +29,14 @@ MIN_TONE = 0.012
 """The least amplitude of each tone, as a share of the thrust. The mission gives about 0.04."""
 MAX_DELAY_DOUBT, MAX_LAG_DOUBT = 0.005, 0.125
 """Standard errors, in seconds and as a share, beyond which there is no answer."""
+COVERAGE = 3.0
+"""Standard errors in a stated uncertainty."""
+VOLTAGE_FILTER = 0.1
+"""Seconds by which the firmware smooths the battery's voltage."""
+SAG, SAG_DOUBT = 0.7, 0.35
+"""What is expected of `sag`, for each newton of weight. A usual battery gives 0.8, and none 0."""
+GAIN_DOUBT = 0.02
+"""The share by which the thrust curve's slope may differ from that which the weight shows."""
 
 Array = NDArray[np.float64]
 _STEP, _SEARCH_STEP = 0.005, 0.02
@@ -41,6 +53,9 @@ class Identification(NamedTuple):
     """True thrust over the preset's, if `vehicle.mass` is right."""
     text: str
     yaml: str
+    delay_uncertainty: float | None = None
+    """The truth is within this of the value, in nearly all flights."""
+    motor_lag_uncertainty: float | None = None
 
 
 def identify(
@@ -56,6 +71,7 @@ def identify(
     span = _excited_span(command_times, lifts)
     if span is None:
         return _cannot_tell("it has no thrust multisine. Fly the mission 'identify'")
+    span = _narrowed(command_times, lifts, span)
     grid = np.arange(*span, _STEP)
     near = (pose_times > span[0] - 0.5) & (pose_times < span[1] + 0.5)
     times, heights, upright = _trusted(pose_times[near], positions[near], attitudes_wxyz[near])
@@ -67,12 +83,13 @@ def identify(
     lift = _held(command_times, lifts, grid) * np.interp(grid, times, upright)
     edge = np.minimum(grid - grid[0], grid[-1] - grid)
     taper = np.sin(0.5 * math.pi * np.minimum(edge / 1.5, 1.0)) ** 2
-    (delay, lag, gain, drag), doubt = _fit(grid - grid[0], taper, lift, push, speed)
+    weight = config.vehicle.mass * GRAVITY
+    (delay, lag, gain, drag, _), doubt = _fit(grid - grid[0], taper, weight, lift, push, speed)
     # The weight that the mean thrust carries gives the scale far better than the tones do.
     carried = float(taper @ (push + drag * speed) / (taper @ lift))
     if not 0.7 < gain / carried < 1.4:
         return _cannot_tell("the height does not follow the thrust as a free vehicle's would")
-    if not (doubt[0] < MAX_DELAY_DOUBT and doubt[1] < max(MAX_LAG_DOUBT * lag, 0.004)):
+    if not (doubt[0] < MAX_DELAY_DOUBT and doubt[1] < max(MAX_LAG_DOUBT * lag, 0.006)):
         return _cannot_tell("the poses are too noisy. A longer multisine would help")
     return _answer(delay, lag, carried * config.vehicle.thrust_scale, doubt, config)
 
@@ -83,10 +100,13 @@ def _cannot_tell(why: str) -> Identification:
 
 
 def _answer(delay: float, lag: float, scale: float, doubt: Array, config: Config) -> Identification:
+    # The values are printed to the millisecond, and the range must hold after that as well.
+    ranges = [math.ceil(1e3 * COVERAGE * error + 0.5) / 1e3 for error in doubt[:2]]
     text = (
-        f"The loop delay is {1e3 * delay:.0f} ± {1e3 * doubt[0]:.1f} ms and the motor lag "
-        f"{1e3 * lag:.0f} ± {1e3 * doubt[1]:.1f} ms. The thrust scale is {scale:.3f}, if the "
-        f"vehicle weighs {1e3 * config.vehicle.mass:g} g."
+        f"The loop delay is {1e3 * delay:.0f} ± {1e3 * ranges[0]:.0f} ms and the motor lag "
+        f"{1e3 * lag:.0f} ± {1e3 * ranges[1]:.0f} ms, apart from the battery's sag. Each range is "
+        "three standard errors, and holds the truth in nearly all flights. The thrust scale is "
+        f"{scale:.3f}, if the vehicle weighs {1e3 * config.vehicle.mass:g} g."
     )
     yaml = (
         f"/{config.name}/**:\n"
@@ -96,7 +116,7 @@ def _answer(delay: float, lag: float, scale: float, doubt: Array, config: Config
         f"    sim.delay: {delay:.3f}  # radio and mocap together\n"
         f"    sim.motor_lag: {lag:.3f}\n"
     )
-    return Identification(float(delay), float(lag), float(scale), text, yaml)
+    return Identification(float(delay), float(lag), float(scale), text, yaml, *ranges)
 
 
 def _finite(times: Array, values: Array) -> tuple[Array, Array]:
@@ -138,6 +158,20 @@ def _excited_span(times: Array, lifts: Array) -> tuple[float, float] | None:
     return float(start), float(min(end, start + MAX_SPAN))
 
 
+def _narrowed(times: Array, lifts: Array, span: tuple[float, float]) -> tuple[float, float]:
+    """The search's windows reach beyond the multisine, where there is only noise to gain."""
+    grid = np.arange(*span, _SEARCH_STEP)
+    lift = _held(times, lifts, grid)
+    lift -= lift.mean()
+    # The slow tones are left out, since a take-off or a landing looks like them.
+    waves = np.exp(2j * math.pi * _TONES[2:, None] * (grid - grid[0]))
+    tones = (2.0 * (waves.conj() @ lift / len(grid)) @ waves).real
+    explained = np.cumsum(tones * (2.0 * lift - tones))
+    last = int(np.argmax(explained - np.minimum.accumulate(explained)))
+    start, end = grid[np.argmin(explained[: last + 1])] - 0.75, grid[last] + 0.75
+    return (max(start, span[0]), min(end, span[1])) if end - start > PERIOD else span
+
+
 def _trusted(times: Array, positions: Array, attitudes: Array) -> tuple[Array, Array, Array]:
     """Time, height and the cosine of the tilt, without blank, frozen and stray poses."""
     length = (attitudes**2).sum(axis=1)
@@ -150,30 +184,37 @@ def _trusted(times: Array, positions: Array, attitudes: Array) -> tuple[Array, A
     return np.maximum.accumulate(times[rows][calm]), heights[calm], upright[calm]
 
 
-def _fit(times: Array, taper: Array, *signals: Array) -> tuple[Array, Array]:
-    """Delay, lag, gain and drag from lift, push and speed; and their standard errors."""
+def _fit(times: Array, taper: Array, weight: float, *signals: Array) -> tuple[Array, Array]:
+    """Delay, lag, gain, drag and sag from lift, push and speed; and their standard errors."""
     # Each tone, and beside it frequencies that show the noise there.
     hertz = _TONES[:, None] + np.array([0.0, -0.25, -0.2, -0.15, 0.15, 0.2, 0.25])
     waves = np.exp(-2j * math.pi * hertz[..., None] * times) * taper
     lift, push, speed = (waves @ (x - taper @ x / taper.sum()) for x in signals)
+    mean_lift, mean_push, mean_speed = (taper @ x / taper.sum() for x in signals)
     s = 2j * math.pi * hertz
 
     def misfit(values: Any) -> Any:
-        delay, lag, gain, drag = values
-        return push + drag * speed - gain * np.exp(-delay * s) / (1.0 + lag * s) * lift
+        delay, lag, gain, drag, sag = values
+        slowing = 1.0 + lag * s + sag * VOLTAGE_FILTER * s / (1.0 + VOLTAGE_FILTER * s)
+        return push + drag * speed - gain * np.exp(-delay * s) / slowing * lift
 
     def weighted(values: Any, noise: Array) -> Array:
         errors = misfit(values)[:, 0] / noise
-        return np.r_[errors.real, errors.imag]
+        # Seven tones tell the sag from the gain and the lag only roughly, so expectations help.
+        gain = values[2] * mean_lift / (mean_push + values[3] * mean_speed) - 1.0
+        sag = values[4] / weight - SAG
+        return np.r_[errors.real, errors.imag, gain / GAIN_DOUBT, sag / SAG_DOUBT]
 
-    values, noise = np.array([0.03, 0.07, 1.0, 0.5]), np.abs(lift[:, 0])
+    values, noise = np.array([0.03, 0.07, 1.0, 0.5, SAG * weight]), 0.01 * np.abs(lift[:, 0])
     for _ in range(3):
         fit = least_squares(
-            weighted, values, bounds=(0.0, (0.5, 0.5, 4.0, 5.0)), x_scale="jac", args=(noise,)
+            weighted, values, bounds=(0.0, (0.5, 0.5, 4.0, 5.0, 2.0)), x_scale="jac", args=(noise,)
         )
         values = fit.x
-        noise = np.sqrt(0.5 * (np.abs(misfit(values)[:, 1:]) ** 2).mean(axis=1))
-        noise += 0.002 * np.abs(lift[:, 0])  # No model is better than that.
+        # As noise in the height it is nearly white, so neighbouring tones can share their samples.
+        power = 0.5 * (np.abs(misfit(values) / s**2)[:, 1:] ** 2).mean(axis=1)
+        noise = np.sqrt(uniform_filter1d(power, 3, mode="nearest")) * np.abs(s[:, 0]) ** 2
+        noise = np.hypot(noise, 0.002 * np.abs(lift[:, 0]))  # No model is better than that.
     # Where the model fits worse than the noise explains, the doubt grows with the misfit.
     spread = max(2.0 * fit.cost / (len(fit.fun) - len(values)), 1.0)
     return values, np.sqrt(spread * np.diag(np.linalg.pinv(fit.jac.T @ fit.jac)))
