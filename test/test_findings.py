@@ -89,18 +89,24 @@ def test_failsafes_and_crashes(short, fault, expected):
 
 
 @pytest.mark.parametrize("scale", [0.8, 1.2])
-def test_sag_comes_with_the_true_mass(short, scale):
-    findings = short({"sim.mass_scale": scale}, hold=7)
+@pytest.mark.parametrize("learn", [False, True])
+def test_sag_comes_with_the_true_mass(short, scale, learn):
+    findings = short({"sim.mass_scale": scale, "flight.learn_thrust": learn}, hold=7)
     assert list(findings) == ["height_sag"]
     text, mass = findings["height_sag"]["text"], Flown().config.vehicle.mass
     assert float(re.search(r"mass: ([\d.]+)", text)[1]) == pytest.approx(scale * mass, rel=0.01)
+    if learn:
+        assert "The learnt thrust held the height." in text
+        return
     sag, side = re.search(r"([\d.]+) m (below|above)", text).groups()
     assert float(sag) == pytest.approx(0.2 * 9.81 / 4.0, abs=0.03)  # Of a PD law with gain 4.
     assert side == ("below" if scale > 1 else "above")
 
 
-def test_fading_thrust_is_not_taken_for_a_wrong_mass(short):
-    findings = short(faults=["thrust_fade@5"], hold=9)
+@pytest.mark.parametrize("learn", [False, True])
+def test_fading_thrust_is_not_taken_for_a_wrong_mass(short, learn):
+    findings = short({"flight.learn_thrust": learn}, ["thrust_fade@5"], hold=9)
+    assert ("below its reference" in findings["thrust_fade"]["text"]) != learn
     assert list(findings) == ["thrust_fade"]
     assert re.search(r"faded by 1[3-6]%", findings["thrust_fade"]["text"])
 

@@ -10,13 +10,13 @@ from multicopter_attitude.analysis.finding import Finding
 from multicopter_attitude.analysis.series import Array, runs
 from multicopter_attitude.analysis.signals import Cycles
 from multicopter_attitude.config.derived import cascade_of, wire_of
-from multicopter_attitude.control.algebra import GRAVITY, UP
+from multicopter_attitude.control.algebra import UP
 from multicopter_attitude.control.cascade import LIFT
 from multicopter_attitude.crazyflie.wire import MAX_RATE
 from multicopter_attitude.flight import modes
 
 SATURATED_FOR, RADIO_GAP = 0.5, 0.25
-MASS_TOLERANCE, FADE_TOLERANCE, MAX_OFFSET = 0.04, 0.06, 0.1
+MAX_OFFSET = 0.1
 MAX_TILT_ERROR = math.radians(45.0)
 SWINGS, SLOWEST_SWING = 6, 1.7
 """An oscillation has this many even half periods, each of at most this many seconds."""
@@ -27,7 +27,7 @@ _MEASURE = "Fly the mission 'identify' to measure the delay."
 
 def check_control(cycles: Cycles) -> Iterator[Finding]:
     if cycles.steady.any():
-        for check in (_radio, _upset, _saturation, _oscillation, _weight, _offset):
+        for check in (_radio, _upset, _saturation, _oscillation, _offset):
             yield from check(cycles)
 
 
@@ -115,9 +115,15 @@ def _oscillation(cycles: Cycles) -> Iterator[Finding]:
 
 def _oscillation_advice(name: str, hertz: float) -> str:
     if name == "yaw":
-        return "Yaw has too little damping. Lower gains.k_yaw, or raise the third gains.k_rate."
+        return (
+            "Yaw has too little damping. Lower gains.k_yaw or the third gains.rate_integral, or "
+            "raise the third gains.k_rate."
+        )
     if hertz > 4.0:
-        return "The on-board rate loop rings. Check vehicle.inertia, or lower gains.k_rate."
+        return (
+            "The on-board rate loop rings. Check vehicle.inertia, and that gains.rate_derivative "
+            "is not below its default. Or lower gains.rate_proportional."
+        )
     if name == "tilt" and hertz > 1.2:
         return f"The attitude loop is too stiff for its delay. Lower gains.k_tilt. {_MEASURE}"
     return (
@@ -145,59 +151,6 @@ def _swings(times: Array, values: Array, least: float) -> Iterator[tuple[float, 
             yield float(times[start]), float(times[stop]), hertz, size
 
 
-def _seconds_aloft(cycles: Cycles) -> Iterator[slice]:
-    """Stretches of about a second in steady flight, clear of the floor."""
-    height = cycles.states.values[:, 2] - cycles.config.flight.floor_height
-    length = max(round(1.0 / cycles.states.period), 2)
-    for first, after in runs(cycles.steady & (height > 0.08)):
-        for start in range(first, after - length + 1, length):
-            yield slice(start, start + length)
-
-
-def _weight(cycles: Cycles) -> Iterator[Finding]:
-    """Sets the thrust that was sent against the momentum that came of it, on any path."""
-    config, times, climb = cycles.config, cycles.times, cycles.states.values[:, 9]
-    lift = cycles.sent.held(times)[:, 0] * cycles.states.attitude.rotate(UP).z
-    seconds = []
-    for part in _seconds_aloft(cycles):
-        gained = (climb[part][-1] - climb[part][0]) / max(times[part][-1] - times[part][0], 0.5)
-        ratio = lift[part].mean() / (config.vehicle.mass * (GRAVITY + gained))
-        seconds.append((times[part][0], ratio, cycles.position_error.z[part][-1]))
-    table = np.array([row for row in seconds if np.isfinite(row).all()])
-    if len(table) < 3:
-        return
-    starts, ratios, errors = table.T
-    count = min(max(len(table) // 4, 3), 20)
-    early, late = np.median(ratios[:count]), np.median(ratios[-count:])
-    ratio, error = float(np.median(ratios)), np.median(errors)
-    if late > (1.0 + FADE_TOLERANCE) * early:
-        time = starts[np.flatnonzero(ratios < (1.0 + 0.5 * FADE_TOLERANCE) * early)[-1]]
-        what = (
-            f"Thrust faded by {1.0 - early / late:.0%} in flight, and the vehicle ended "
-            f"{_above(np.median(errors[-count:]))} its reference."
-        )
-        advice = "The battery is weak, or a propeller is damaged. gains.k_integral hides the sag."
-        yield Finding("thrust_fade", float(time), what, advice)
-        ratio, error = float(early), np.median(errors[:count])
-    if abs(ratio - 1.0) > MASS_TOLERANCE:
-        vehicle = config.vehicle
-        time = starts[np.argmax(np.abs(ratios - 1.0) > MASS_TOLERANCE)]
-        what = (
-            f"Hovering took {abs(ratio - 1.0):.0%} {'more' if ratio > 1.0 else 'less'} thrust than "
-            f"expected, and the vehicle flew {_above(error)} its reference."
-        )
-        advice = (
-            f"Its mass or its thrust is not as configured. Set vehicle.mass: "
-            f"{vehicle.mass * ratio:.4f} (now {vehicle.mass:g} kg), or if scales confirm the "
-            f"mass, vehicle.thrust_scale: {vehicle.thrust_scale / ratio:.3f}."
-        )
-        yield Finding("height_sag", float(time), what, advice)
-
-
-def _above(error: float) -> str:
-    return f"{abs(error):.2f} m {'above' if error > 0.0 else 'below'}"
-
-
 def _offset(cycles: Cycles) -> Iterator[Finding]:
     error = cycles.position_error
     still = cycles.body.in_mode({modes.FLYING}, cycles.times) & np.isfinite(error.x)
@@ -207,7 +160,8 @@ def _offset(cycles: Cycles) -> Iterator[Finding]:
         if math.hypot(x, y) > MAX_OFFSET:
             what = f"The vehicle hovered ({x:+.2f}, {y:+.2f}) m beside its reference."
             advice = (
-                "The rigid body was defined with a tilt, or the weight is off centre. Define it "
-                "again on a level floor, centre the battery, or set gains.k_integral."
+                "The rigid body was defined with a tilt, or the vehicle is more unbalanced than "
+                "gains.rate_integral holds. Define it again on a level floor, or centre the "
+                "battery. gains.k_integral hides the offset."
             )
             yield Finding("position_offset", float(cycles.times[still][0]), what, advice)

@@ -1,6 +1,9 @@
 """What a report says about a flight."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+CAUSE, EVENT, ASIDE = 0, 10, 20
+"""Ranks: a standing fault that marred the flight, what happened in it, and what did no harm."""
 
 
 class Finding(NamedTuple):
@@ -14,7 +17,18 @@ class Finding(NamedTuple):
     duration: float = 0.0
     level: str = "warning"
     """Or `error`, for what ended or endangered a flight."""
+    rank: int = EVENT
+    settings: tuple[tuple[str, Any], ...] = ()
+    """The parameters to which the advice gives a value."""
 
     @property
     def text(self) -> str:
         return f"{self.what} {self.advice}".strip()
+
+    @property
+    def place(self) -> tuple[int, float]:
+        """A report lists findings in this order."""
+        return self.rank, self.time
+
+    def overlaps(self, other: "Finding") -> bool:
+        return self.time <= other.time + other.duration and other.time <= self.time + self.duration

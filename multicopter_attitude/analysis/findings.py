@@ -1,13 +1,17 @@
-"""All that is worth saying about one body, in the order of time."""
+"""All that is worth saying about one body, with the causes first."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from multicopter_attitude.analysis.balance_checks import check_balance
+from multicopter_attitude.analysis.causes import explained
 from multicopter_attitude.analysis.control_checks import RADIO_ADVICE, check_control
 from multicopter_attitude.analysis.finding import Finding
+from multicopter_attitude.analysis.imbalance import Trim, trims_of
 from multicopter_attitude.analysis.pose_checks import check_poses
 from multicopter_attitude.analysis.series import Body
 from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.analysis.thrust_checks import check_thrust
 from multicopter_attitude.flight import modes
 
 MAX_OF_A_KIND = 100
@@ -15,7 +19,7 @@ _FRAMES = "Check that the rigid body's x axis is the nose, the propellers, and t
 _STALL = "A process died or the computer stalled. Read the nodes' output, and lighten the load."
 _ADVICE = {
     "crash": "Check the motors and propellers, the gains, and that the rigid body's x is the nose.",
-    "wrong_frames": "Run `check --frames`, which prints the setting that fixes it.",
+    "wrong_frames": "If they are right, a motor is weak or the vehicle is too heavy.",
     "no_liftoff": "Check the propellers, the battery, vehicle.preset and vehicle.mass.",
     "firmware_lock": "The findings just before show why.",
     "geofence": f"If the path was meant to go there, widen the geofence. Otherwise: {_FRAMES}",
@@ -28,7 +32,7 @@ _ADVICE = {
     "guard_lost": _STALL,
     "rival_publisher": "Stop the other process, or give it another ROS_DOMAIN_ID.",
     "link_lost": RADIO_ADVICE,
-    "landing_timeout": "It may be lighter than vehicle.mass, or flight.floor_height is wrong.",
+    "landing_timeout": "Check flight.floor_height, and that it is not lighter than vehicle.mass.",
     "low_battery": "The vehicle landed early. Charge or replace the battery.",
     "throw_timeout": "Release the vehicle higher than throw.min_height above the floor.",
     "controller_failed": "`replay` runs the law again on the same states.",
@@ -37,7 +41,10 @@ _FAILSAFES = {"tracking_lost", "attitude_flip"}
 """The poses tell when these began. The bridge's event tells what it did about them."""
 
 
-def findings_of(track: Track, cycles: Cycles | None) -> list[Finding]:
+def findings_of(
+    track: Track, cycles: Cycles | None, trims: Sequence[Trim] | None = None
+) -> list[Finding]:
+    """`trims` spares measuring them again."""
     told = list(_events(track.body))
     crashes = [finding.time for finding in told if finding.code == "crash"]
     found = [f for f in check_poses(track) if not any(_part_of_crash(f, t) for t in crashes)]
@@ -50,9 +57,11 @@ def findings_of(track: Track, cycles: Cycles | None) -> list[Finding]:
             finding = finding._replace(code="failsafe", what=what)
         found.append(finding)
     if cycles:
-        found += check_control(cycles)
+        trims = list(trims_of(cycles)) if trims is None else trims
+        found += [*check_control(cycles), *check_thrust(cycles), *check_balance(cycles, trims)]
+        found = list(explained(found, trims, cycles.config))
     found += _unfinished(track.body)
-    return sorted(_thinned(found), key=lambda finding: finding.time)
+    return sorted(_thinned(found), key=lambda finding: finding.place)
 
 
 def _part_of_crash(finding: Finding, time: float) -> bool:

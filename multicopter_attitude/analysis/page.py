@@ -14,7 +14,8 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from multicopter_attitude import __version__
-from multicopter_attitude.analysis.finding import Finding
+from multicopter_attitude.analysis.finding import EVENT, Finding
+from multicopter_attitude.analysis.imbalance import Trim
 from multicopter_attitude.analysis.plots import PANELS
 from multicopter_attitude.analysis.report import Subject
 from multicopter_attitude.analysis.series import Array, Changes
@@ -59,7 +60,7 @@ def render(subjects: Sequence[Subject]) -> str:
         summary=escape(f"{names} · {seconds:.1f} s · multicopter_attitude {__version__}"),
         findings=_findings(subjects, shifts),
         errors=_errors(subjects),
-        identified=_identified(subjects),
+        identified=_trims(subjects) + _identified(subjects),
         shifted=note if any(shifts) else "",
         poses=_table(
             ["Body", *_POSES.values()], ([s.label, *map(s.poses.get, _POSES)] for s in subjects)
@@ -74,13 +75,13 @@ def render(subjects: Sequence[Subject]) -> str:
 
 
 def split_repeats(findings: Iterable[Finding]) -> tuple[list[Finding], list[Finding]]:
-    """The gravest few of each kind, and the rest. Both are in the order of time."""
+    """The gravest few of each kind, and the rest. Both are in the report's order."""
     shown: list[Finding] = []
     rest: list[Finding] = []
     for finding in sorted(findings, key=lambda f: (f.level != "error", -f.duration)):
         full = sum(other.code == finding.code for other in shown) >= SHOWN_OF_A_KIND
         (rest if full else shown).append(finding)
-    return sorted(shown, key=lambda f: f.time), sorted(rest, key=lambda f: f.time)
+    return sorted(shown, key=lambda f: f.place), sorted(rest, key=lambda f: f.place)
 
 
 def _shifts(subjects: Sequence[Subject]) -> list[float]:
@@ -114,7 +115,8 @@ def _drawn(subject: Subject, shift: float) -> dict[str, Any]:
         "modes": spans(subject.modes),
         "laws": spans(subject.laws),
         "marks": [
-            (f.time + shift, f.time + f.duration + shift)
+            # A standing fault would colour the whole flight.
+            (f.time + shift, f.time + (f.duration if f.rank == EVENT else 0.0) + shift)
             for f in split_repeats(subject.findings)[0]
         ],
         "curves": [
@@ -166,6 +168,18 @@ def _finding(finding: Finding, shift: float, label: str, advice: str) -> str:
 def _errors(subjects: Sequence[Subject]) -> str:
     rows = [[s.label, *map(row.get, _ERRORS)] for s in subjects for row in s.errors]
     return "<h2>Errors</h2>" + _table(["Flight", *_ERRORS.values()], rows) if rows else ""
+
+
+def _trims(subjects: Sequence[Subject]) -> str:
+    def row(label: str, trim: Trim) -> list[Any]:
+        axes = zip(trim.value, trim.doubt, trim.known, strict=True)
+        cells = [f"{100 * v:+.1f} ± {100 * d:.1f}" if known else "unknown" for v, d, known in axes]
+        return [label, f"{trim.time:.2f}", *cells]
+
+    rows = [row(subject.label, trim) for subject in subjects for trim in subject.trims]
+    head = ["Flight", "From, s", "Roll, %", "Pitch, %", "Yaw, %"]
+    note = "<p>The standing command on each axis, as a share of the thrust command.</p>"
+    return f"<h2>Trim</h2>{note}{_table(head, rows)}" if rows else ""
 
 
 def _identified(subjects: Sequence[Subject]) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from multicopter_attitude.analysis.bodies import load_bodies
 from multicopter_attitude.analysis.finding import Finding
 from multicopter_attitude.analysis.findings import findings_of
 from multicopter_attitude.analysis.identify import Identification, identify
+from multicopter_attitude.analysis.imbalance import Trim, trims_of
 from multicopter_attitude.analysis.reader import Bag, open_bag
 from multicopter_attitude.analysis.series import Array, Body, Changes, text_at
 from multicopter_attitude.analysis.signals import Cycles, Track
@@ -46,6 +47,7 @@ class Subject:
     poses: dict[str, Any]
     parameters: dict[str, Any]
     identified: Identification | None
+    trims: list[Trim] = field(default_factory=list)
 
 
 def study(paths: Sequence[Path], name: str | None, config: Config | None) -> list[Subject]:
@@ -87,6 +89,7 @@ def _titles(paths: list[Path]) -> list[str]:
 def _subject(bag: Bag, body: Body, most: int) -> Subject:
     track = Track(body)
     cycles = Cycles(body, body.config) if body.config else None
+    trims = list(trims_of(cycles)) if cycles else []
     return Subject(
         label=body.name,
         name=body.name,
@@ -94,7 +97,7 @@ def _subject(bag: Bag, body: Body, most: int) -> Subject:
         start=bag.start,
         end=body.end,
         first_thrust=cycles.first_thrust if cycles else None,
-        findings=findings_of(track, cycles),
+        findings=findings_of(track, cycles, trims),
         curves=[*plots.curves_of(track, cycles, most), *plots.paths_of(track, cycles, most)],
         modes=body.modes,
         laws=body.laws,
@@ -103,6 +106,7 @@ def _subject(bag: Bag, body: Body, most: int) -> Subject:
         poses=_pose_facts(track, bag.start),
         parameters=bag.parameters.get(body.name, {}) if cycles else {},
         identified=_identified(track, cycles) if cycles else None,
+        trims=trims,
     )
 
 

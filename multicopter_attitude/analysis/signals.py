@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from multicopter_attitude.analysis import estimation
-from multicopter_attitude.analysis.series import Array, Body, Series
+from multicopter_attitude.analysis.series import Array, Body, Series, runs
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import cascade_of, wire_of
 from multicopter_attitude.control.algebra import Vec3
@@ -82,6 +82,28 @@ class Cycles:
         self.tilt_error, self.yaw_error = mask * tilt_of(error), mask * yaw_of(error)
         self.position_error: Vec3 = (states.vector() - self.reference.vector()) * mask
         self.torque: Vec3 = self.wrench.vector(1) * mask
+
+    @cached_property
+    def aloft(self) -> Array:
+        """For each cycle, whether it is in steady flight and clear of the floor."""
+        return self.steady & (self.states.values[:, 2] > self.config.flight.floor_height + 0.08)
+
+    @cached_property
+    def seconds_aloft(self) -> list[slice]:
+        """The cycles aloft, in stretches of about a second."""
+        length = max(round(1.0 / self.states.period), 2)
+        return [
+            slice(start, start + length)
+            for first, after in runs(self.aloft)
+            for start in range(first, after - length + 1, length)
+        ]
+
+    @cached_property
+    def flights(self) -> list[tuple[float, float]]:
+        """When the motors started and stopped, each time."""
+        times = [*(time for time, _ in self.body.modes), self.body.end]
+        powered = np.array([mode in modes.POWERED for _, mode in self.body.modes], bool)
+        return [(times[first], times[after]) for first, after in runs(powered)]
 
     @property
     def first_thrust(self) -> float | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from multicopter_attitude.analysis.imbalance import Trim
 from multicopter_attitude.analysis.page import render, split_repeats
 from multicopter_attitude.analysis.report import Subject, study
 from multicopter_attitude.cli.bag_files import (
@@ -15,8 +16,9 @@ from multicopter_attitude.cli.bag_files import (
     replacing,
 )
 from multicopter_attitude.cli.common import Result
+from multicopter_attitude.crazyflie.settings import AXES
 
-_IDENTIFIED = ("delay", "motor_lag", "thrust_scale")
+_IDENTIFIED = ("delay", "motor_lag", "thrust_scale", "delay_uncertainty", "motor_lag_uncertainty")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,14 +54,24 @@ def _data(subjects: list[Subject]) -> dict[str, Any]:
         "findings": [
             {"code": f.code, "time": round(f.time, 4), "text": f.text}
             | {"duration": round(f.duration, 4), "level": f.level, **where(subject)}
+            | {"settings": dict(f.settings)}
             for subject in subjects
             for f in subject.findings
         ],
         "identified": next(iter(told + results), dict.fromkeys(_IDENTIFIED)),
         "identified_by_body": results,
+        "trims": [where(subject) | _trim(trim) for subject in subjects for trim in subject.trims],
         "errors": [where(subject) | row for subject in subjects for row in subject.errors],
         "poses": [where(subject) | subject.poses for subject in subjects],
     }
+
+
+def _trim(trim: Trim) -> dict[str, Any]:
+    data: dict[str, Any] = {"time": round(trim.time, 4)}
+    for axis, value, doubt, known in zip(AXES, trim.value, trim.doubt, trim.known, strict=True):
+        data[axis] = round(value, 4) if known else None
+        data[f"{axis}_uncertainty"] = round(doubt, 4) if known else None
+    return data
 
 
 def _lines(subject: Subject) -> Iterator[str]:
