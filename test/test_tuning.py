@@ -8,11 +8,13 @@ import pytest
 
 from multicopter_attitude.cli import main
 from multicopter_attitude.config import Config, changed, load
+from multicopter_attitude.config.margins import trim_warnings
 from multicopter_attitude.config.values import tilt_ratio, warnings
 from multicopter_attitude.crazyflie.presets import PRESETS
 from multicopter_attitude.studies import releases
 from multicopter_attitude.studies.batch import Batch, Outcomes, fly
-from multicopter_attitude.studies.tuning import Tuning, cost
+from multicopter_attitude.studies.trim_takeoff import Takeoff, take_off
+from multicopter_attitude.studies.tuning import GOOD_TAKEOFF, Tuning, cost, takeoff_cost
 
 GAINS = Path(__file__).parents[1] / "config" / "gains"
 
@@ -35,7 +37,8 @@ class Bowl:
 
 
 @pytest.mark.parametrize(("best", "allowed"), [(3.0, 3.0), (8.5, 6.0)])
-def test_the_search_finds_a_known_optimum_within_safe_gains(best, allowed):
+def test_the_search_finds_a_known_optimum_within_safe_gains(best, allowed, monkeypatch):
+    monkeypatch.setattr("multicopter_attitude.studies.tuning.take_off", lambda _: GOOD_TAKEOFF)
     tuning, bowl = Tuning(changed(Config(), {"sim.motor_lag": 0.2}), 50), Bowl(best)
     tuned, _, complete = tuning.search(bowl)
     found = tilt_ratio(tuned), tuned.gains.k_rate[0], tuned.gains.k_position
@@ -49,6 +52,30 @@ def test_the_search_finds_a_known_optimum_within_safe_gains(best, allowed):
     tuning.report(bowl, tuned)
     assert not np.isin(bowl.batches[-1].releases[:, 5:], searched.releases[:, 5:]).any()
     assert 50 * len(bowl.batches) <= tuning.most_throws
+
+
+class Softer(Bowl):
+    """Throws that ask for as little yaw and on-board gain as they can get."""
+
+    def outcomes(self, batch):
+        gains, zeros = batch.config.gains, np.zeros(len(batch.releases))
+        size = np.log([gains.k_yaw, gains.k_rate[2], gains.rate_derivative, *gains.rate_integral])
+        return Outcomes(zeros + 1 + 0.01 * size.sum(), zeros, zeros, zeros)
+
+
+def test_the_search_lowers_yaw_and_on_board_gains_only_as_far_as_a_trim_allows(monkeypatch):
+    monkeypatch.setattr("multicopter_attitude.studies.tuning.STEPS", (1.6,))
+    (paper,) = load([GAINS / "paper.yaml"])
+    assert take_off(paper).heading_deg > 90
+    tuned = Tuning(paper, 10).search(Softer(None)).config
+    assert tuned.gains.rate_derivative < Config().gains.rate_derivative
+    assert takeoff_cost(take_off(tuned)) < 0.05
+    assert not trim_warnings(tuned)
+
+
+def test_a_take_off_costs_only_beyond_a_good_one():
+    costs = [takeoff_cost(Takeoff(*pair)) for pair in ((0.1, 1), (0.3, 1), (0.3, 9), (np.inf,) * 2)]
+    assert 0 == costs[0] < costs[1] < costs[2] < costs[3] < np.inf
 
 
 def test_a_crash_a_drift_and_a_wobble_each_cost():
@@ -87,8 +114,10 @@ def test_the_file_for_a_users_law_loads_and_is_better(tmp_path, capfd, monkeypat
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_each_presets_gains_recover_with_slow_motors(preset):
-    (config,) = load([GAINS / f"{preset}.yaml"], ["sim.motor_lag=0.13"])
+def test_each_presets_gains_hold_a_trim_and_recover_with_slow_motors(preset):
+    (config,) = load([GAINS / f"{preset}.yaml"], ["sim.motor_lag=0.13", "sim.condition=random"])
     assert config.vehicle.preset == preset
-    assert not warnings(config)
+    assert not warnings(config) + trim_warnings(config)
+    lurch, heading = take_off(changed(config, {"sim.motor_lag": 0.072}))
+    assert lurch < 0.2 and heading < 3
     assert np.isfinite(fly(Batch(config, releases.draw(1000, 11))).height_lost).mean() >= 0.95

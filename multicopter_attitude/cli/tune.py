@@ -1,4 +1,4 @@
-"""`tune`: searches for gains that recover from throws, and writes them as a parameter file."""
+"""`tune`: searches for gains that hold a trim and recover from throws, and writes their file."""
 
 import argparse
 import sys
@@ -11,8 +11,10 @@ import yaml
 from multicopter_attitude.cli import study
 from multicopter_attitude.cli.common import Result
 from multicopter_attitude.config import Config, changed, flatten
-from multicopter_attitude.config.files import read_entries
+from multicopter_attitude.config.files import read_entries, sets_for
+from multicopter_attitude.config.margins import trim_warnings
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.studies.trim_takeoff import Takeoff, take_off
 from multicopter_attitude.studies.tuning import Tuning
 from multicopter_attitude.studies.workers import Workers
 
@@ -64,9 +66,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Result:
     deadline = time.monotonic() + study.option("--time-limit", args.time_limit, 0, 86400, "s")
     config = study.load_vehicle(args)
-    if not any(entry.key == "sim.thrust_scale" for entry in read_entries(args.params, args.set)):
-        # The identified scale is the truth about this vehicle, so its model must have it too.
-        config = changed(config, {"sim.thrust_scale": config.vehicle.thrust_scale})
+    # The identified scale is the truth about this vehicle, so its model must have it too.
+    model = {"sim.thrust_scale": config.vehicle.thrust_scale, "sim.condition": "random"}
+    given = sets_for(read_entries(args.params, args.set), config.name)
+    config = changed(config, {key: value for key, value in model.items() if key not in given})
     study.option("--count", args.count, 10, 20_000)
     detection = study.option("--detection", args.detection, 0.0, 1.0, "s")
     tuning = Tuning(config, args.count, detection, args.also)
@@ -84,7 +87,8 @@ def run(args: argparse.Namespace) -> Result:
     with Workers(most_throws) as workers:
         tuned, tried, complete = tuning.search(workers, deadline)
         report = dict(zip(tuning.conditions, tuning.report(workers, tuned), strict=True))
-    text = _describe(tuning, report)
+    takeoffs = {"before": take_off(config), "after": take_off(tuned)}
+    text = f"{_describe(tuning, report)}\n\n{_describe_takeoffs(*takeoffs.values())}"
     if not complete:
         text += f"\nThe time limit ended the search after {tried} candidates."
     parameters = _parameters(tuned)
@@ -103,6 +107,8 @@ def run(args: argparse.Namespace) -> Result:
             "a larger --count and --time-limit.",
             file=sys.stderr,
         )
+    for warning in trim_warnings(tuned):
+        print(f"warning: {warning}", file=sys.stderr)
     gains = {key[len("gains.") :]: v for key, v in parameters.items() if key.startswith("gains.")}
     data = {
         "file": str(args.out),
@@ -112,6 +118,7 @@ def run(args: argparse.Namespace) -> Result:
         "candidates": tried,
         "complete": complete,
         "held_out": [{"motor_lag": c[0], "delay": c[1], **pair} for c, pair in report.items()],
+        "takeoff": {side: takeoff._asdict() for side, takeoff in takeoffs.items()},
     }
     listed = ", ".join(f"{k} {v}" for k, v in (gains | tuned.controller_params).items())
     return Result(data, f"{text}\n\n{listed}\nWrote {args.out}", share >= USELESS_SHARE)
@@ -127,9 +134,17 @@ def _describe(tuning: Tuning, report: dict[tuple[float, float], dict[str, Any]])
     return (
         f"{config.controller} on {config.vehicle.preset}, tuned for motor lags of {1e3 * fast:.0f} "
         f"to {1e3 * slow:.0f} ms and {1e3 * tuning.detection:g} ms of detection time.\n"
-        f"Old -> new gains, on {tuning.count} simulated throws that the search did not see:\n\n"
-        + study.table(rows)
+        f"Old -> new gains, on {tuning.count} simulated throws that the search did not see "
+        f"(sim.condition {config.sim.condition}):\n\n" + study.table(rows)
     )
+
+
+def _describe_takeoffs(old: Takeoff, new: Takeoff) -> str:
+    lurch, heading = (
+        " -> ".join(study.figure(value, "fails", digits) for value in pair)
+        for *pair, digits in zip(old, new, (2, 1), strict=True)
+    )
+    return f"Take-off with the worst recorded trim: {lurch} m aside, {heading} degrees off heading."
 
 
 def _parameters(tuned: Config) -> dict[str, Any]:

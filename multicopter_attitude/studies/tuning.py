@@ -1,18 +1,21 @@
-"""Searches for the gains that recover best from throws, over a range of motor lags."""
+"""Searches for gains that hold an unbalanced vehicle and recover from throws, at any motor lag."""
 
+import functools
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from multicopter_attitude.config import Config, changed, flatten
+from multicopter_attitude.config.schema import Gains
 from multicopter_attitude.config.values import OWN_PREFIX, SPECS, tilt_ratio
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.studies import campaign, releases
 from multicopter_attitude.studies.batch import Batch, Outcomes
+from multicopter_attitude.studies.trim_takeoff import Takeoff, take_off
 from multicopter_attitude.studies.workers import Workers
 
 FAST_MOTORS, SLOW_MOTORS = 0.035, 0.13
@@ -24,6 +27,10 @@ STEPS = (1.3, 1.3, 1.14, 1.14, 1.07)
 """The factor by which each round of the search tries to change each gain."""
 FAILURE_COST = 10.0
 """A failed throw counts as this many metres lost."""
+GOOD_TAKEOFF = Takeoff(lurch=0.16, heading_deg=2.0)
+"""Within this a take-off costs nothing. A throw alone would let the search drop the trim."""
+MOST_DERIVATIVE = 3.0
+"""The search would take more, since the simulated gyro does not feel the rotors' vibration."""
 
 # Throws for the search and for the report. Neither set is one that `throws` draws.
 _SEARCH, _REPORT = 1, 2
@@ -68,18 +75,27 @@ class Tuning:
 
     @property
     def most_throws(self) -> int:
-        return self.count * (1 + 2 * len(STEPS) * len(self.axes()) + 2 * len(self.conditions))
+        return self.count * (2 + 2 * len(STEPS) * len(self.axes()) + 2 * len(self.conditions))
 
     def axes(self) -> list[Axis]:
-        """Yaw gains stay: a throw does not ask for a heading, so the search would drop them."""
+        """`gains.rate_proportional` stays: for a given ratio, the damping does all that it can."""
         config, gains = self.config, self.config.gains
         axes = [
             Axis("ratio", tilt_ratio(config), 1.0, 6.0),
             Axis("gains.k_velocity", gains.k_velocity, 1.0, 6.0),
             Axis("gains.k_position", gains.k_position, 1.0, 10.0),
+            Axis("yaw_ratio", gains.k_yaw / gains.k_rate[2], 0.3, 4.0),
         ]
-        if config.crazyswarm2.rate_loop == "matched":  # On the stock loop only the ratio flies.
-            axes.insert(1, Axis("damping", min(gains.k_rate[:2]), 15.0, 100.0))
+        if config.crazyswarm2.rate_loop == "matched":  # On the stock loop only the ratios fly.
+            axes[1:1] = [
+                Axis("damping", min(gains.k_rate[:2]), 15.0, 100.0),
+                Axis("gains.rate_derivative", gains.rate_derivative, 0.5, MOST_DERIVATIVE),
+                Axis("integral", min(gains.rate_integral[:2]), 0.5, 8.0),
+            ]
+            axes += [
+                Axis("yaw_damping", gains.k_rate[2], 2.0, 15.0),
+                Axis("yaw_integral", gains.rate_integral[2], 0.3, 5.0),
+            ]
         for key in dict.fromkeys(OWN_PREFIX + k.removeprefix(OWN_PREFIX) for k in self.own_keys):
             value = flatten(config).get(key)
             if isinstance(value, bool) or not isinstance(value, int | float) or value <= 0:
@@ -97,17 +113,26 @@ class Tuning:
         first = Batch(self.config, throws, self.detection, -1, lags, late)
         costs: dict[tuple[float, ...], float] = {}
 
+        @functools.cache
+        def total(point: tuple[float, ...]) -> float:
+            return costs[point] + takeoff_cost(take_off(self._config_at(point)))
+
         def best_of(points: list[tuple[float, ...]]) -> tuple[float, ...]:
             new = [point for point in dict.fromkeys(points) if point not in costs]
             batches = [first._replace(config=self._config_at(point)) for point in new]
             costs.update(zip(new, map(cost, workers.fly(batches)), strict=True))
-            return min(points, key=costs.__getitem__)
+            best, *others = points
+            for point in others:  # A take-off only adds cost, so few need one.
+                if costs[point] < total(best) and total(point) < total(best):
+                    best = point
+            return best
 
-        axes = self.axes()
-        best = tuple(_within(axis, axis.start) for axis in axes)
+        # From gains that cannot hold a trim, the steps would not reach any that can.
+        axes, usual = self.axes(), replace(self, config=replace(self.config, gains=Gains())).axes()
+        best = best_of([tuple(_within(a, a.start) for a in start) for start in (axes, usual)])
         for step in STEPS:
             for i, axis in enumerate(axes):
-                if costs and time.monotonic() > deadline:
+                if len(costs) > 2 and time.monotonic() > deadline:
                     return Found(self._config_at(best), len(costs), False)
                 nearby = (_within(axis, best[i] * factor) for factor in (step, 1.0 / step))
                 best = best_of([best, *((*best[:i], value, *best[i + 1 :]) for value in nearby)])
@@ -131,14 +156,19 @@ class Tuning:
         return releases.draw(self.count, (config.sim.seed, purpose), config.flight.floor_height)
 
     def _config_at(self, point: tuple[float, ...]) -> Config:
-        values = {axis.name: value for axis, value in zip(self.axes(), point, strict=True)}
+        values: dict[str, Any] = {
+            axis.name: value for axis, value in zip(self.axes(), point, strict=True)
+        }
         gains = self.config.gains
         x, y, z = gains.k_rate
         if "damping" in values:
             x = y = values.pop("damping")
+            z, tilt = values.pop("yaw_damping"), values.pop("integral")
+            values["gains.rate_integral"] = (tilt, tilt, values.pop("yaw_integral"))
         # Rounded down, so that the ratio stays under the one that draws a warning.
         k_tilt = min(math.floor(10.0 * values.pop("ratio") * min(x, y)) / 10.0, 1000.0)
-        attitude = {"gains.k_tilt": max(k_tilt, gains.k_yaw), "gains.k_rate": (x, y, z)}
+        k_yaw = min(round(values.pop("yaw_ratio") * z, 2), k_tilt)
+        attitude = {"gains.k_tilt": k_tilt, "gains.k_yaw": k_yaw, "gains.k_rate": (x, y, z)}
         return changed(self.config, {**values, **attitude})
 
 
@@ -146,6 +176,12 @@ def cost(outcomes: Outcomes) -> float:
     """Mean metres lost. A vehicle that ends away from its goal, or wobbling, costs more."""
     each = outcomes.height_lost + outcomes.final_distance + outcomes.final_rate
     return float(np.fmin(each, FAILURE_COST).mean())
+
+
+def takeoff_cost(takeoff: Takeoff) -> float:
+    """As metres lost: 0.1 for each tenth by which a figure is beyond GOOD_TAKEOFF."""
+    excess = np.log(np.maximum(np.divide(takeoff, GOOD_TAKEOFF), 1.0))
+    return min(float(excess.sum()), FAILURE_COST)
 
 
 def _within(axis: Axis, value: float) -> float:
