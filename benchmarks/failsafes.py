@@ -12,9 +12,10 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
-from flights import Flown, cruising, first_thrust, hovering, let_go, moved_by, waiting
+from flights import cruising, first_thrust, hovering, let_go, moved_by, waiting
+from unbalanced import descend_blind
 
-from multicopter_attitude.control.algebra import GRAVITY, Vec3
+from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.rotations import from_rotation_vector, tilt_of
 from multicopter_attitude.crazyflie.presets import PRESETS
 
@@ -22,47 +23,33 @@ SEEDS = range(10)
 Row = tuple[str, bool]
 
 
+def drawn(seed: int) -> dict[str, Any]:
+    return {"sim.condition": "random", "sim.seed": seed}
+
+
 def gaps() -> list[Row]:
     rows = []
     for label, start, limit in (("in hover", hovering, 3.0), ("at 1 m/s", cruising, 15.0)):
-        worst = 100.0 * max(moved_by(start({"sim.seed": s}), "mocap_gap", 0.2) for s in SEEDS)
+        worst = 100.0 * max(moved_by(start(drawn(s)), "mocap_gap", 0.2) for s in SEEDS)
         rows.append((f"0.2 s gap {label}: {worst:.1f} cm; target {limit:g}", worst < limit))
     return rows
 
 
 def descents() -> list[Row]:
     rows = []
-    for scale, offset in ((1.0, 0.0), (0.8, 0.001), (1.2, 0.001)):
+    for scale in (1.0, 0.8, 1.2):
         ends = []
         cases = itertools.product(PRESETS, ("matched", "stock"), range(3))
-        for seed, (preset, loop, turn) in enumerate(cases):
-            values = {
-                "vehicle.preset": preset,
-                "crazyswarm2.rate_loop": loop,
-                "sim.seed": seed,
-                "sim.thrust_scale": scale,
-                "sim.centre_of_mass": (offset * math.cos(turn), offset * math.sin(turn), 0.0),
-                # The PD law sags by this much, and the descent is to start from a true metre.
-                "flight.takeoff_height": 1.0 + GRAVITY / 4.0 * (1.0 / scale - 1.0),
-            }
-            ends.append(_descend(hovering(values)))
+        for seed, (preset, loop, _) in enumerate(cases):
+            values = {"vehicle.preset": preset, "crazyswarm2.rate_loop": loop}
+            ends.append(descend_blind(hovering(drawn(seed) | values | {"sim.thrust_scale": scale})))
         speed, tilt, drift = map(max, zip(*ends, strict=True))
         text = (
-            f"Blind descent, thrust x {scale:g}, {1e3 * offset:g} mm off: {speed:.2f} m/s, "
-            f"{tilt:.1f} degrees, {drift:.2f} m aside; targets 2 and 20"
+            f"Blind descent, thrust x {scale:g}: {speed:.2f} m/s, {tilt:.1f} degrees, "
+            f"{drift:.2f} m aside; targets 2 and 20"
         )
         rows.append((text, speed < 2.0 and tilt < 20.0))
     return rows
-
-
-def _descend(flown: Flown) -> tuple[float, float, float]:
-    vehicle, start = flown.vehicle, flown.vehicle.state.position
-    flown.inject("mocap_gap")
-    if not flown.flight.run_until(lambda: vehicle.touchdowns and not vehicle.motors_running, 10.0):
-        return math.inf, math.inf, math.inf
-    speed = max(touchdown.speed for touchdown in vehicle.touchdowns)
-    tilt = max(touchdown.tilt for touchdown in vehicle.touchdowns)
-    return speed, math.degrees(tilt), math.hypot(*(vehicle.state.position - start)[:2])
 
 
 def detection() -> list[Row]:
@@ -104,7 +91,7 @@ def blind_recoveries() -> list[Row]:
 def _recover(index: int, gap: float) -> float:
     heading = index // 4 * math.pi / 5
     axis = Vec3(math.cos(heading), math.sin(heading), 0.0)
-    flown = waiting(attitude=from_rotation_vector(axis * math.radians(170.0)))
+    flown = waiting(drawn(index), attitude=from_rotation_vector(axis * math.radians(170.0)))
     let_go(flown, Vec3(0.0, 0.0, 1.5))
     height, flown = flown.vehicle.state.position.z, flown.fork()
     flown.until("recovering", 0.2)

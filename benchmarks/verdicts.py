@@ -5,5 +5,5 @@ import operator
 
 def judge(label: str, value: float, relation: str, target: float, detail: str = "") -> bool:
     met = {"<=": operator.le, ">=": operator.ge, "<": operator.lt}[relation](value, target)
-    print(f"{'met   ' if met else 'MISSED'} {label}: {value:.3g} ({relation} {target:g})  {detail}")
+    print(f"{'met   ' if met else 'MISSED'} {label}: {value:.4g} ({relation} {target:g})  {detail}")
     return met

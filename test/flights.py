@@ -141,8 +141,12 @@ def waiting(values=None, position=(0.0, 0.0, 2.6), attitude=IDENTITY, request=Tr
 
 @functools.cache
 def _waiting(values, position, attitude, request):
+    return held_for_a_throw(dict(values), position, attitude, request)
+
+
+def held_for_a_throw(values, position, attitude, request=True):
     """Asks for a throw, and then lifts the vehicle while the cameras cannot see it."""
-    flown = standing(dict(values))
+    flown = standing(values)
     if request:
         assert flown.request("throw").ok
         flown.until("waiting_for_throw")
@@ -154,10 +158,10 @@ def _waiting(values, position, attitude, request):
     return flown
 
 
-def let_go(flown, velocity=ZERO):
-    """Swings the vehicle up to `velocity` in 0.2 s. Returns the time of the release."""
+def let_go(flown, velocity=ZERO, rate=ZERO):
+    """Swings the vehicle up to `velocity`, spinning at `rate`, in 0.2 s. Returns the time of the release."""
     push = np.array([velocity]) / 0.2
-    flown.vehicle.hand = Motion(flown.vehicle.state, push, STILL)
+    flown.vehicle.hand = Motion(flown.vehicle.state, push, np.array([rate]))
     flown.wait(0.2)
     flown.vehicle.hand = None
     return flown.flight.now
