@@ -3,6 +3,7 @@
   ros__parameters:
     vehicles: [cf1, cf2]
     mission: hover
+    geofence: {min: [-1.5, -1.5, -0.2], max: [1.5, 3.0, 2.0]}
 /cf2/**:
   ros__parameters:
     controller: quaternion_tilt

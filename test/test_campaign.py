@@ -1,6 +1,7 @@
 """Throw campaigns: against the firmware's own code, against physics, and from the command line."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from multicopter_attitude.studies.batch import Batch, fly
 from multicopter_attitude.studies.workers import Workers
 
 UPRIGHT = "0,0,2,0,0,0,0,0,0,1,0,0,0"
+PAPER = Path(__file__).parents[1] / "config" / "gains" / "paper.yaml"
 ONE_LAW = "--set=controller=proportional_tilt"
 
 
@@ -27,9 +29,8 @@ def throws(capfd, *arguments):
 
 def test_each_law_fares_as_with_the_firmwares_own_code(data, capfd, tmp_path):
     source = data / "firmware/throws.csv"
-    _, result = throws(
-        capfd, "--from", source, "--set=crazyswarm2.rate_loop=stock", "--out", tmp_path
-    )
+    as_then = ["--params", PAPER, "--set=crazyswarm2.rate_loop=stock", "--set=sim.condition=ideal"]
+    _, result = throws(capfd, "--from", source, *as_then, "--out", tmp_path)
     theirs, ours = (
         np.genfromtxt(path, delimiter=",", names=True)
         for path in (source, tmp_path / "outcomes.csv")
@@ -44,11 +45,14 @@ def test_each_law_fares_as_with_the_firmwares_own_code(data, capfd, tmp_path):
 def test_the_defaults_recover_even_with_slow_motors():
     usual, slow = (
         campaign.summary(fly(Batch(changed(Config(), values), releases.draw(1000, 7))))
-        for values in ({}, {"sim.motor_lag": 0.13})
+        for values in (
+            {"sim.condition": "random"},
+            {"sim.condition": "random", "sim.motor_lag": 0.13},
+        )
     )
     assert usual["recovered"] >= 0.99
     assert usual["height_lost_p95"] <= 1.05
-    assert 0.85 <= slow["recovered"] < 0.97
+    assert 0.92 <= slow["recovered"] < 0.99
 
 
 def test_throws_are_drawn_as_documented():
@@ -62,7 +66,8 @@ def test_throws_are_drawn_as_documented():
 def test_detection_time_is_free_fall_and_the_floor_is_a_crash(capfd, tmp_path):
     source = tmp_path / "drops.csv"
     source.write_text(f"{UPRIGHT.replace(',2,', ',20,')}\n{UPRIGHT}\n")
-    _, result = throws(capfd, ONE_LAW, "--from", source, "--detection=0.5", "--out", tmp_path)
+    late = ["--detection=0.5", "--set=sim.condition=ideal"]
+    _, result = throws(capfd, ONE_LAW, "--from", source, *late, "--out", tmp_path)
     figures = result["controllers"]["proportional_tilt"]
     assert (figures["recovered"], figures["height_lost_p95"]) == (0.5, None)
     # It falls until the first command arrives, and then cannot brake harder than its thrust and

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import cascade_of, law_of
 from multicopter_attitude.control.algebra import GRAVITY, ZERO, Quat, Vec3, stack, unstack
-from multicopter_attitude.control.cascade import MIN_LIFT, Reference, State
+from multicopter_attitude.control.cascade import MIN_LIFT, SIDEWAYS_SHARE, Reference, State
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.control.rotations import attitude_for, from_yaw, yaw_of
 
@@ -95,7 +95,10 @@ def test_small_errors_get_the_plain_pd_law():
 def test_limits_hold_and_height_comes_first(wanted):
     x, y, z = CASCADE.limit(wanted)
     lift, sideways = z + GRAVITY, np.hypot(x, y)
-    assert lift == pytest.approx(np.clip(wanted.z + GRAVITY, MIN_LIFT, CASCADE.max_lift))
+    steering = min(np.hypot(*wanted[:2]), SIDEWAYS_SHARE * CASCADE.max_lift)
+    most = np.sqrt(CASCADE.max_lift**2 - steering**2)
+    assert lift == pytest.approx(np.clip(wanted.z + GRAVITY, MIN_LIFT, most))
+    assert CASCADE.limit(Vec3(x, y, z)) == pytest.approx((x, y, z), abs=1e-6)
     tilt, thrust = np.arctan2(sideways, lift), np.hypot(sideways, lift)
     assert tilt <= CASCADE.max_tilt + 1e-9
     assert thrust <= CASCADE.max_lift + 1e-9
@@ -103,6 +106,15 @@ def test_limits_hold_and_height_comes_first(wanted):
     # Nothing is held back: the demand is met, or a limit is reached.
     slack = np.hypot(*wanted[:2]) - sideways, CASCADE.max_tilt - tilt, CASCADE.max_lift - thrust
     assert min(slack) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_climb_at_full_thrust_still_steers_but_a_fall_does_not():
+    def demand(climb):
+        state = State(velocity_world=Vec3(0.0, 0.0, climb))
+        return CASCADE.acceleration(state, Reference(position=Vec3(0.3, 0.0, 5.0)))
+
+    assert demand(0.0).x == pytest.approx(0.3 * CASCADE.k_position)
+    assert demand(-2.0) == pytest.approx((0.0, 0.0, CASCADE.max_lift - GRAVITY))
 
 
 @each_law

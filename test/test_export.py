@@ -77,7 +77,9 @@ def test_another_labs_axes_and_units_can_be_set(tmp_path):
 
 
 def test_our_flight_exports_what_was_flown(tmp_path):
-    flown = fly("yaw_takeoff", {"mocap.up_axis": "y"}, bag=tmp_path / "a")
+    flown = fly(
+        "yaw_takeoff", {"mocap.up_axis": "y", "flight.learn_thrust": False}, bag=tmp_path / "a"
+    )
     columns, states = export(tmp_path, tmp_path / "a"), flown.values("state")
     for names, values in [
         ("x y z", [state.position for state in states]),

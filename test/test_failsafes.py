@@ -79,17 +79,15 @@ def test_tracking_lost_at_speed_is_bridged_or_braked():
 @pytest.mark.parametrize("index", range(4), ids=list(PRESETS))
 def test_a_blind_descent_is_gentle_with_thrust_and_balance_off(index, loop):
     scale = (0.8, 1.2)[(index + (loop == "stock")) % 2]
-    sag = 9.81 / 4.0 * (1.0 / scale - 1.0)
     flown = hovering(
         {
             "vehicle.preset": list(PRESETS)[index],
             "crazyswarm2.rate_loop": loop,
             "sim.thrust_scale": scale,
             "sim.centre_of_mass": (0.001, 0.0, 0.0),
-            "flight.takeoff_height": 1.0 + sag,
         }
     )
-    assert flown.vehicle.state.position.z == pytest.approx(1.0, abs=0.03)  # PD sags as predicted.
+    assert flown.vehicle.state.position.z == pytest.approx(1.0, abs=0.03)
     flown.inject("mocap_gap")
     comes_down_gently(flown)
 
@@ -160,15 +158,16 @@ def test_mocap_frames_turn_a_y_up_millimetre_pose_into_ours():
 @pytest.mark.parametrize(
     "truly", [Mocap(up_axis="y"), Mocap(body_yaw=math.pi), Mocap(body_yaw=math.pi / 2)]
 )
-def test_wrong_frames_stop_the_take_off_near_its_start_and_are_named(truly):
-    flown = Flown()
+@pytest.mark.parametrize(("condition", "reach"), [("ideal", 1.1), ("typical", 1.3)])
+def test_wrong_frames_stop_the_take_off_near_its_start_and_are_named(truly, condition, reach):
+    flown = Flown(None, {"sim.condition": condition})
     flown.vehicle.cameras._frames = MocapFrames(truly)
     flown.wait(1.1)
     assert flown.request("takeoff").ok
     assert flown.flight.run_until(lambda: flown.mode in ("stopped", "crashed"), 4.0)
     flown.wait(1.0)
     assert "check --frames" in flown.stack.events[-1].text
-    assert np.abs(path(flown)).max() < 1.1
+    assert np.abs(path(flown)).max() < reach
 
 
 @pytest.mark.parametrize("node", ["position", "attitude"])
@@ -284,8 +283,8 @@ def test_a_big_step_on_weak_motors_keeps_its_height_and_its_tilt_limit():
     assert np.abs(path(flown)[:, 2] - 1.0).max() < 0.2 and path(flown)[-1, 0] > 2.8
 
 
-def test_fading_thrust_sags_by_the_predicted_amount():
-    flown = in_hover()
+def test_without_learning_fading_thrust_sags_by_the_predicted_amount():
+    flown = in_hover({"flight.learn_thrust": False})
     flown.inject("thrust_fade")
     flown.wait(4.5)
     assert path(flown)[-1, 2] == pytest.approx(1.0 - 9.81 / 4.0 * (1.0 / 0.85 - 1.0), abs=0.02)

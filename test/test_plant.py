@@ -22,7 +22,7 @@ STOCK = {"crazyswarm2.rate_loop": "stock"}
 
 def respond(values, rate, seconds=0.6, server=None):
     """The true body rates after a step in the command, from hover."""
-    config = changed(Config(), {"sim.gyro_noise": 0, **values})
+    config = changed(Config(), {"sim.gyro_noise": 0, "sim.condition": "ideal", **values})
     weight = config.vehicle.mass * GRAVITY
     plant = Plant(config, State(), Noise(0), floor=None)
     plant.airframe.rotors = [math.sqrt(weight / 4)] * 4
@@ -66,7 +66,9 @@ def test_the_wrong_back_end_mirrors_pitch():
 def test_matched_gains_make_the_laws_angular_acceleration(preset, axis):
     values = {"sim.motor_lag": 0, "vehicle.preset": preset}
     first = respond(values, (0.1 * np.eye(3)[axis]).tolist(), STEP)[0, axis]
-    assert first / STEP == pytest.approx(0.1 * Config().gains.k_rate[axis], rel=0.01)
+    gains = Config().gains
+    damping = gains.k_rate[axis] * (gains.rate_proportional if axis < 2 else 1)
+    assert first / STEP == pytest.approx(0.1 * damping, rel=0.01)
 
 
 def test_a_batch_steps_like_its_members():

@@ -176,7 +176,8 @@ def test_a_setting_that_goes_wrong_after_the_first_handshake_still_bars_the_flig
 @pytest.mark.parametrize("backend", ["cpp", "cflib"])
 @pytest.mark.parametrize("axis", range(3))
 def test_a_rate_of_one_radian_a_second_reaches_the_gyro(backend, axis):
-    flown = standing({"crazyswarm2.backend": backend, "crazyswarm2.rate_loop": "stock"})
+    values = {"crazyswarm2.backend": backend, "crazyswarm2.rate_loop": "stock"}
+    flown = standing(values | {"sim.condition": "ideal"})
     vehicle, rate = flown.vehicle, Vec3(*np.eye(3)[axis].tolist())
     vehicle.plant.airframe.state = State(0, Vec3(0.0, 0.0, 9.0))
     for _ in range(70):

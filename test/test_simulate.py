@@ -71,7 +71,8 @@ def test_hover_reaches_1_m_within_4_s_and_holds_for_10(preset):
 def test_the_integral_term_removes_the_sag_of_a_wrong_mass():
     heights = []
     for gain in (0, 2):
-        flown = hovering({"sim.mass_scale": 1.1, "gains.k_integral": gain})
+        values = {"sim.mass_scale": 1.1, "flight.learn_thrust": False}
+        flown = hovering(values | {"gains.k_integral": gain})
         flown.wait(8)
         heights.append(flown.vehicle.state.position.z)
     assert heights == pytest.approx([1 - 0.1 * 9.81 / 4, 1], abs=0.015)

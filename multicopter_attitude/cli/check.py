@@ -10,6 +10,7 @@ from multicopter_attitude.cli.common import Result, add_config_arguments
 from multicopter_attitude.cli.defaults import describe_fence, load_with_defaults
 from multicopter_attitude.cli.rehearsal import rehearsed
 from multicopter_attitude.config import Config, changed, flatten
+from multicopter_attitude.config.margins import THIN_MARGIN, mass_limit, thrust_margin
 from multicopter_attitude.crazyflie.review import Finding, fixes_as_yaml
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.launching.lab import Programs, require_programs
@@ -64,6 +65,7 @@ def run(args: argparse.Namespace) -> Result:
         "parameters_yaml": fixes_as_yaml(findings, own=True),
         "frames": frames,
         "parameters": {config.name: flatten(config) for config in configs},
+        "thrust_margin": {config.name: thrust_margin(config) for config in configs},
     }
     verdict = "Nothing must change." if _passes(findings) else "Do not fly yet."
     return Result(data, f"{lab.describe(findings)}\n{verdict}".lstrip(), _passes(findings))
@@ -80,11 +82,23 @@ def _settings(configs: list[Config]) -> list[Finding]:
             f"{config.name} flies {config.controller} as a {config.vehicle.preset} of "
             f"{config.vehicle.mass:g} kg, in a geofence {describe_fence(config.geofence)}."
         )
-        findings.append(Finding("info", "parameters", text))
+        findings += [Finding("info", "parameters", text), _thrust(config)]
     if any(not (c.crazyswarm2.config_file or c.sim.enabled) for c in configs):
         text = "No crazyflies.yaml was checked. Give its path, or set crazyswarm2.config_file."
         findings.append(Finding("warning", "no_config_file", text))
     return findings
+
+
+def _thrust(config: Config) -> Finding:
+    margin = thrust_margin(config)
+    text = f"{config.name} has a thrust margin of {100.0 * margin:.0f} % over its weight."
+    if margin >= THIN_MARGIN:
+        return Finding("info", "thrust_margin", text)
+    text += (
+        " That is thin: it will climb slowly, and may sink on a tired battery. Lighten it to "
+        f"{1e3 * mass_limit(config):.0f} g or less, and do not throw it."
+    )
+    return Finding("warning", "thrust_margin", text)
 
 
 def _live(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from multicopter_attitude.config import Config, load
 from multicopter_attitude.config.derived import check_laws
+from multicopter_attitude.config.margins import trim_warnings
 from multicopter_attitude.config.values import warnings
 
 
@@ -38,6 +39,7 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
 def load_configs(args: argparse.Namespace, base: Mapping[str, Any] | None = None) -> list[Config]:
     """One Config for each vehicle. Warnings go to standard error."""
     configs = load(args.params, args.set, base)
-    for text in dict.fromkeys(w for c in configs for w in warnings(c) + check_laws(c)):
+    found = (warnings(config) + trim_warnings(config) + check_laws(config) for config in configs)
+    for text in dict.fromkeys(text for texts in found for text in texts):
         print(f"warning: {text}", file=sys.stderr)
     return configs

@@ -15,6 +15,10 @@ Parameters come from ordinary ROS parameter files (`--params FILE`, or `params:=
 file) and from `--set KEY=VALUE`. Later files win over earlier ones, and `--set` wins over all.
 Within a file too the later value wins, so put `/**` first.
 
+`check`, `fly`, `simulate` and the launch files read `config/controller.yaml` and `config/lab.yaml`
+under your own files. So the geofence of a real flight is that of `lab.yaml` until you set one, and
+the wider default below is for a simulation without a file.
+
 ```yaml
 /**:
   ros__parameters:
@@ -32,6 +36,8 @@ Within a file too the later value wins, so put `/**` first.
 - ROS's own `use_sim_time: false`, `start_type_description_service` and `qos_overrides` are
   passed over.
 - `gains.k_tilt / gains.k_rate` draws a warning above 6 1/s, and is refused above 9.
+- Gains that cannot hold a [real vehicle's trim](real-vehicles.md#your-own-gains) draw a warning.
+- The `gains.rate_*` parameters act only with `crazyswarm2.rate_loop: matched`.
 - Only parameters with a node under "In flight" can change while it runs, as in
   `ros2 param set /cf1/attitude controller rotation_vector`.
 - `controller_params.*` go to [a law of your own](controllers.md).

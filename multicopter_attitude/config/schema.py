@@ -40,7 +40,7 @@ _PLUS = PRESETS["cf21_plus"]
 
 @dataclass(frozen=True)
 class Gains:
-    k_tilt: float = _p(167.0, "Stiffness in tilt.", "1/s²", 0.1, 1000, live="attitude")
+    k_tilt: float = _p(180.0, "Stiffness in tilt.", "1/s²", 0.1, 1000, live="attitude")
     k_yaw: float = _p(
         6.0,
         "Stiffness in yaw; at most `k_tilt`. Follows a lower third `k_rate`.",

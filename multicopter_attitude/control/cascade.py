@@ -24,6 +24,8 @@ MIN_LIFT = 0.3 * GRAVITY
 """The least upward thrust for each kg. Motors that stop can make no torque."""
 SIDEWAYS_SHARE = 0.15
 """Of full thrust, what a climb leaves for steering. It costs 1 % of the lift."""
+FALLING = 0.5
+"""m/s. A vehicle that sinks faster gets all the thrust for height."""
 
 
 class State(NamedTuple):
@@ -70,19 +72,21 @@ class Cascade(NamedTuple):
 
     def acceleration(self, state: State, reference: Reference, extra: Vec3 = ZERO) -> Vec3:
         """The PD law with feed-forward: the desired acceleration, without gravity."""
-        return self.limit(
+        behind = reference.velocity - state.velocity_world
+        demand = (
             self.k_position * (reference.position - state.position)
-            + self.k_velocity * (reference.velocity - state.velocity_world)
+            + self.k_velocity * behind
             + reference.acceleration
             + self.drag * reference.velocity
             + extra
         )
+        return self.limit(demand, SIDEWAYS_SHARE * (state.velocity_world.z > -FALLING))
 
-    def limit(self, acceleration: Vec3) -> Vec3:
+    def limit(self, acceleration: Vec3, steering: Real = SIDEWAYS_SHARE) -> Vec3:
         """What tilt and thrust allow. Height is served first, but for a share to steer with."""
         x, y, z = acceleration
         sideways = sqrt(x * x + y * y)
-        kept = minimum(sideways, SIDEWAYS_SHARE * self.max_lift)
+        kept = minimum(sideways, steering * self.max_lift)
         lift = minimum(maximum(z + GRAVITY, MIN_LIFT), sqrt(self.max_lift**2 - kept * kept))
         spare = sqrt(maximum(self.max_lift**2 - lift * lift, kept * kept))
         allowed = minimum(lift * math.tan(self.max_tilt), spare)
