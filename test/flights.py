@@ -159,7 +159,7 @@ def held_for_a_throw(values, position, attitude, request=True):
 
 
 def let_go(flown, velocity=ZERO, rate=ZERO):
-    """Swings the vehicle up to `velocity`, spinning at `rate`, in 0.2 s. Returns the time of the release."""
+    """Swings the spinning vehicle up to `velocity` in 0.2 s. Returns the time of the release."""
     push = np.array([velocity]) / 0.2
     flown.vehicle.hand = Motion(flown.vehicle.state, push, np.array([rate]))
     flown.wait(0.2)

@@ -142,7 +142,6 @@ def test_the_warning_comes_for_gains_that_do_spin_and_not_for_the_defaults(short
         assert trim_warnings(changed(Config(), {"vehicle.preset": preset})) == []
 
 
-def test_a_file_that_sets_only_the_damping_keeps_the_stiffness_in_proportion():
-    (config,) = load([], ["gains.k_rate=20,20,2"])
-    assert config.gains.k_yaw <= 2
-    assert load([], ["gains.k_rate=33,33,2", "gains.k_yaw=6"])[0].gains.k_yaw == 6
+def test_a_file_that_sets_only_the_damping_keeps_the_yaw_stiffness_in_proportion():
+    assert load([], ["gains.k_rate=33,33,2"])[0].gains.k_yaw == 2
+    assert load([], ["gains.k_rate=33,33,2", "gains.k_yaw=5.5"])[0].gains.k_yaw == 5.5

@@ -42,25 +42,25 @@ _PLUS = PRESETS["cf21_plus"]
 class Gains:
     k_tilt: float = _p(180.0, "Stiffness in tilt.", "1/s²", 0.1, 1000, live="attitude")
     k_yaw: float = _p(
-        6.0,
+        5.5,
         "Stiffness in yaw; at most `k_tilt`. Follows a lower third `k_rate`.",
         "1/s²",
         0.01,
         1000,
         live="attitude",
     )
-    k_rate: Triple = _p((33.0, 33.0, 6.0), "Damping about body x, y and z.", "1/s", 0.1, 150)
+    k_rate: Triple = _p((33.0, 33.0, 5.5), "Damping about body x, y and z.", "1/s", 0.1, 150)
     rate_proportional: float = _p(
-        2.5, "On-board kp of roll and pitch, over that which `k_rate` stands for.", "", 0.5, 4
+        2.4, "On-board kp of roll and pitch, over that which `k_rate` stands for.", "", 0.5, 4
     )
     rate_integral: Triple = _p(
-        (2.4, 2.4, 2.0),
+        (2.3, 2.3, 1.8),
         "On-board ki over kp, about x, y and z. In yaw, at most a third of `k_rate` counts.",
         "1/s",
         0,
         20,
     )
-    rate_derivative: float = _p(3.0, "On-board kd of roll and pitch, over the factory's.", "", 0, 4)
+    rate_derivative: float = _p(3.2, "On-board kd of roll and pitch, over the factory's.", "", 0, 4)
     k_position: float = _p(4.0, "Position gain.", "1/s²", 0.1, 30, live="position")
     k_velocity: float = _p(2.83, "Velocity gain.", "1/s", 0.1, 15, live="position")
     k_integral: float = _p(

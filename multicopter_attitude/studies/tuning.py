@@ -29,7 +29,7 @@ FAILURE_COST = 10.0
 """A failed throw counts as this many metres lost."""
 GOOD_TAKEOFF = Takeoff(lurch=0.16, heading_deg=2.0)
 """Within this a take-off costs nothing. A throw alone would let the search drop the trim."""
-MOST_DERIVATIVE = 3.0
+MOST_DERIVATIVE = 3.2
 """The search would take more, since the simulated gyro does not feel the rotors' vibration."""
 
 # Throws for the search and for the report. Neither set is one that `throws` draws.
