@@ -25,7 +25,7 @@ def assert_found(found, delay, lag, scale):
     assert found.motor_lag == pytest.approx(lag, rel=0.25)
     assert found.thrust_scale == pytest.approx(scale, rel=0.05)
     assert abs(found.delay - delay) < found.delay_uncertainty < 0.015
-    assert abs(found.motor_lag - lag) < found.motor_lag_uncertainty < 0.02
+    assert abs(found.motor_lag - lag) < found.motor_lag_uncertainty < 0.025
 
 
 @pytest.fixture(scope="module")

@@ -22,10 +22,10 @@ _EXPLAINED: dict[tuple[str, str], str | None] = {
     ("too_heavy", "position_offset"): "The lack of thrust explains it.",
     ("thrust_fade", "saturation"): "The fading thrust explains it.",
     ("thrust_fade", "floor_contact"): "The fading thrust explains it.",
-    ("uneven_motors", "position_offset"): "The uneven motors explain it.",
-    ("uneven_motors", "wrong_frames"): "The uneven motors explain it.",
-    ("uneven_motors", "large_tilt_error"): "The uneven motors may explain it, so mend them first.",
-    ("uneven_motors", "geofence"): "The uneven motors may explain it, so mend them first.",
+    ("uneven_motors", "position_offset"): "The imbalance explains it.",
+    ("uneven_motors", "wrong_frames"): "The imbalance explains it.",
+    ("uneven_motors", "large_tilt_error"): "The imbalance may explain it, so mend that first.",
+    ("uneven_motors", "geofence"): "The imbalance may explain it, so mend that first.",
 }
 _CAUSES = {cause for cause, _ in _EXPLAINED}
 

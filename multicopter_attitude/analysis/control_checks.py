@@ -94,6 +94,8 @@ def _saturation(cycles: Cycles) -> Iterator[Finding]:
 def _oscillation(cycles: Cycles) -> Iterator[Finding]:
     lean = cycles.states.attitude.rotate(UP) - cycles.reference.attitude.rotate(UP)
     channels = (
+        # A wide swing in yaw rocks an unbalanced vehicle too, so it is heard first.
+        ("yaw", cycles.yaw_error, 2.0 * MIN_YAW_SWING),
         ("tilt", lean.x, MIN_TILT_SWING),
         ("tilt", lean.y, MIN_TILT_SWING),
         ("yaw", cycles.yaw_error, MIN_YAW_SWING),

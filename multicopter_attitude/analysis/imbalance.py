@@ -26,7 +26,8 @@ GYRO_BIAS = 0.1
 """The most that is expected, in deg/s."""
 DELAYS = (0.01, 0.035, 0.06)
 """The loop delay is unknown. It matters once an integrator has met its limit, as in a throw."""
-MAX_DOUBT = 0.025
+MIN_DOUBT, MAX_DOUBT = 0.002, 0.025
+"""The first is for the noise, which bias and delay do not cover."""
 SETTLED = 1.5
 """Seconds of calm flight that it takes. A vehicle with wrong frames has fewer."""
 GROSS = 1.22
@@ -110,7 +111,8 @@ def _measure(cycles: Cycles, start: float, stop: float) -> Trim | None:
 
 def _between(start: float, guesses: Array) -> Trim:
     low, high = guesses.min(axis=0), guesses.max(axis=0)
-    return Trim(start, Vec3(*(0.5 * (high + low)).tolist()), Vec3(*(0.5 * (high - low)).tolist()))
+    doubt = np.hypot(0.5 * (high - low), MIN_DOUBT)
+    return Trim(start, Vec3(*(0.5 * (high + low)).tolist()), Vec3(*doubt.tolist()))
 
 
 def _lift_off(cycles: Cycles, states: Series, unknown: Array) -> tuple[Array, ...]:

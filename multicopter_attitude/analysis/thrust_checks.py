@@ -123,8 +123,8 @@ def _too_heavy(
         return None
     flight = cycles.states.values[slice(*np.searchsorted(cycles.times, [start, stop])), 2]
     limit = (
-        f"Lighten it to {1e3 * mass_limit(config):.0f} g, which leaves {THIN_MARGIN:.0%} to spare, "
-        "or fit stronger motors and set vehicle.preset. No gain helps."
+        f"Lighten it to {math.floor(1e3 * mass_limit(config))} g, to have {THIN_MARGIN:.0%} to "
+        "spare, or fit stronger motors and set vehicle.preset. No gain helps."
     )
     if np.ptp(flight) < 0.01:
         what = f"Full thrust, which should lift {1e3 * most:.1f} g, did not lift the vehicle."
