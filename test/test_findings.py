@@ -120,7 +120,7 @@ def test_fading_thrust_is_not_taken_for_a_wrong_mass(short, learn):
             "oscillation",
             "Lower gains.k_position",
         ),
-        ({"gains.k_yaw": 60, "sim.motor_lag": 0.13}, "oscillation", "Lower gains.k_yaw"),
+        ({"gains.k_yaw": 60, "sim.motor_lag": 0.13}, "yaw_spin", "Lower gains.k_yaw"),
         ({"sim.thrust_scale": 0.6}, "saturation", "Thrust stayed"),
         ({"sim.mocap_rate": 240, "sim.mocap_burst": 0.01}, "pose_bursts", "58%"),
     ],

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from multicopter_attitude.analysis.control_checks import YAW_DAMPING_ADVICE
 from multicopter_attitude.analysis.finding import ASIDE, CAUSE, Finding
 from multicopter_attitude.analysis.imbalance import Trim
 from multicopter_attitude.analysis.series import runs
@@ -175,6 +176,7 @@ def _heading(cycles: Cycles, trims: Sequence[Trim]) -> Iterator[Finding]:
             )
 
     spins: list[Finding] = []
+    ways = set()
     for sign, way in ((1.0, "left"), (-1.0, "right")):
         for part in stretches(sign * rates > SPIN_RATE):
             start, stop, rate = starts[part[0]], stops[part[-1]], abs(rates[part].mean())
@@ -185,6 +187,11 @@ def _heading(cycles: Cycles, trims: Sequence[Trim]) -> Iterator[Finding]:
                 )
                 spin = Finding("yaw_spin", float(start), what, "", float(stop - start), rank=SPIN)
                 spins.append(_with_cure(spin, cycles, trims))
+                ways.add(way)
+    if len(ways) > 1:  # A trim turns it one way only.
+        start, stop = min(f.time for f in spins), max(f.time + f.duration for f in spins)
+        what = f"The vehicle spun to and fro for {stop - start:.1f} s."
+        spins = [Finding("yaw_spin", start, what, YAW_DAMPING_ADVICE, stop - start, rank=SPIN)]
     yield from spins
     least = math.radians(MAX_HEADING_ERROR_DEG)
     for sign, way in ((1.0, "left"), (-1.0, "right")):

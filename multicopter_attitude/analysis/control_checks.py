@@ -22,6 +22,10 @@ SWINGS, SLOWEST_SWING = 6, 1.7
 """An oscillation has this many even half periods, each of at most this many seconds."""
 MIN_TILT_SWING, MIN_YAW_SWING, MIN_HEIGHT_SWING = math.radians(2.5), math.radians(8.0), 0.06
 RADIO_ADVICE = "Move the radio nearer, change its channel, or give it fewer vehicles."
+YAW_DAMPING_ADVICE = (
+    "Yaw has too little damping. Lower gains.k_yaw or the third gains.rate_integral, or raise the "
+    "third gains.k_rate."
+)
 _MEASURE = "Fly the mission 'identify' to measure the delay."
 
 
@@ -117,10 +121,7 @@ def _oscillation(cycles: Cycles) -> Iterator[Finding]:
 
 def _oscillation_advice(name: str, hertz: float) -> str:
     if name == "yaw":
-        return (
-            "Yaw has too little damping. Lower gains.k_yaw or the third gains.rate_integral, or "
-            "raise the third gains.k_rate."
-        )
+        return YAW_DAMPING_ADVICE
     if hertz > 4.0:
         return (
             "The on-board rate loop rings. Check vehicle.inertia, and that gains.rate_derivative "
