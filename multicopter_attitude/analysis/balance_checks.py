@@ -176,7 +176,6 @@ def _heading(cycles: Cycles, trims: Sequence[Trim]) -> Iterator[Finding]:
             )
 
     spins: list[Finding] = []
-    ways = set()
     for sign, way in ((1.0, "left"), (-1.0, "right")):
         for part in stretches(sign * rates > SPIN_RATE):
             start, stop, rate = starts[part[0]], stops[part[-1]], abs(rates[part].mean())
@@ -187,9 +186,11 @@ def _heading(cycles: Cycles, trims: Sequence[Trim]) -> Iterator[Finding]:
                 )
                 spin = Finding("yaw_spin", float(start), what, "", float(stop - start), rank=SPIN)
                 spins.append(_with_cure(spin, cycles, trims))
-                ways.add(way)
-    if len(ways) > 1:  # A trim turns it one way only.
-        start, stop = min(f.time for f in spins), max(f.time + f.duration for f in spins)
+    turning = cycles.states.values[:, 12]
+    fast = np.flatnonzero(cycles.aloft & (np.abs(turning) > 6.0 * SPIN_RATE))
+    back = min((turning[fast] > 0.0).sum(), (turning[fast] < 0.0).sum()) * cycles.states.period
+    if spins and back > 1.0:  # A trim turns it one way only.
+        start, stop = times[fast[[0, -1]]].tolist()
         what = f"The vehicle spun to and fro for {stop - start:.1f} s."
         spins = [Finding("yaw_spin", start, what, YAW_DAMPING_ADVICE, stop - start, rank=SPIN)]
     yield from spins
