@@ -1,5 +1,6 @@
 """The defaults on unbalanced, heavy and fading vehicles. benchmarks/trims.py flies many more."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -8,17 +9,21 @@ from flights import fly, hovering, in_hover
 from unbalanced import blind_drift, figure8, hover, recorded_gains
 from verbs import run
 
+from multicopter_attitude.analysis.reader import open_bag
 from multicopter_attitude.config import Config, changed, load
+from multicopter_attitude.config.following import held_gains
 from multicopter_attitude.config.margins import (
     mass_limit,
     standing_heading_error,
     thrust_margin,
     trim_warnings,
 )
+from multicopter_attitude.config.schema import Gains
 from multicopter_attitude.control.algebra import GRAVITY, Vec3
 from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.crazyflie.presets import PRESETS
 from multicopter_attitude.flight.messages import Task
+from multicopter_attitude.studies import batch, campaign, releases
 
 CONFIG = Path(__file__).parents[1] / "config"
 RELEASED = {"gains.k_tilt": 167, "gains.k_yaw": 2, "gains.k_rate": [33, 33, 2]}
@@ -142,6 +147,60 @@ def test_the_warning_comes_for_gains_that_do_spin_and_not_for_the_defaults(short
         assert trim_warnings(changed(Config(), {"vehicle.preset": preset})) == []
 
 
-def test_a_file_that_sets_only_the_damping_keeps_the_yaw_stiffness_in_proportion():
-    assert load([], ["gains.k_rate=33,33,2"])[0].gains.k_yaw == 2
-    assert load([], ["gains.k_rate=33,33,2", "gains.k_yaw=5.5"])[0].gains.k_yaw == 5.5
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        (["gains.k_rate=33,33,2"], {"k_yaw": 2, "k_tilt": 180, "rate_proportional": 2.4}),
+        (["gains.k_rate=33,33,2", "gains.k_yaw=5.5"], {"k_yaw": 5.5}),
+        (["gains.k_tilt=4"], {"k_yaw": 4}),
+        (["gains.k_rate=19,19,2"], {"k_tilt": 167}),
+        (["crazyswarm2.rate_loop=stock"], {"k_tilt": 167}),
+        (["crazyswarm2.rate_loop=stock", "gains.k_tilt=180"], {"k_tilt": 180}),
+        (["gains.k_rate=66,66,6"], {"rate_proportional": 1.2, "rate_derivative": 1}),
+        (["gains.k_rate=66,66,6", "gains.rate_proportional=2.4"], {"rate_derivative": 3.2}),
+        (["gains.rate_proportional=1"], {"rate_derivative": 1}),
+    ],
+    ids=str,
+)
+def test_gains_follow_others_until_they_are_given(settings, expected):
+    gains = vars(load([], settings)[0].gains)
+    assert {name: gains[name] for name in expected} == expected
+
+
+def test_a_replay_changes_only_the_gain_that_is_named(tmp_path, short):
+    assert run("simulate", "--mission", short, "--out", tmp_path / "a")[0] == 0
+    again = ["--from", 0, "--set=gains.k_rate=50,50,2", "--out", tmp_path / "b"]
+    assert run("replay", tmp_path / "a", *again)[0] == 0
+    assert open_bag(tmp_path / "b").configs["cf1"].gains == Gains(k_rate=(50, 50, 2))
+
+
+@pytest.mark.parametrize(
+    ("values", "recovered", "height"),
+    [
+        ({"crazyswarm2.rate_loop": "stock", "sim.motor_lag": 0.13}, 0.634, math.inf),
+        (RELEASED, 1.0, 0.96),
+        (RELEASED | {"gains.k_rate": (48.9, 48.9, 2), "gains.k_position": 2.88}, 0.996, 1.178),
+    ],
+    ids=["stock", "defaults", "tuned"],
+)
+def test_files_for_release_0_1_recover_as_they_did_there(values, recovered, height):
+    """The figures are that release's own on these throws, and the slack is a few throws' worth."""
+    config = changed(Config(), values | {"sim.condition": "ideal"})
+    figures = campaign.summary(batch.fly(batch.Batch(config, releases.draw(1000, 3))))
+    assert figures["recovered"] >= recovered - 0.005
+    assert figures["height_lost_p95"] <= height + 0.04
+
+
+def test_a_rate_loop_that_is_too_slow_draws_a_warning_whose_advice_is_the_defaults(short):
+    slow = {"gains.rate_proportional": 0.5, "gains.rate_integral": (6, 6, 1.8)}
+    (warning,) = trim_warnings(changed(Config(), slow))
+    assert "too slow" in warning and "gains.rate_proportional 2.4" in warning
+    assert hover(slow, (), short).tilt_deg > 10
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_shipped_gains_hold_a_lopsided_vehicle(preset, short):
+    (config,) = load([CONFIG / "gains" / f"{preset}.yaml"])
+    assert trim_warnings(config) == []
+    flown = hover(held_gains(config) | LOPSIDED | {"vehicle.preset": preset}, (), short)
+    assert flown.outcome == "landed" and flown.heading_deg < 3 and flown.lurch < 0.2

@@ -141,7 +141,7 @@ def change_the_maths(monkeypatch):
     """A filter in the bridge, and the gain of the position law."""
     limit = Cascade.limit
     monkeypatch.setattr(estimator, "VELOCITY_LAG", 2.0 * estimator.VELOCITY_LAG)
-    monkeypatch.setattr(Cascade, "limit", lambda self, wanted: limit(self, wanted * 0.9))
+    monkeypatch.setattr(Cascade, "limit", lambda self, a, *more: limit(self, a * 0.9, *more))
 
 
 def test_recorded_figures_are_the_same_under_other_maths(monkeypatch, tmp_path):

@@ -9,6 +9,10 @@ from scipy.ndimage import uniform_filter1d
 from multicopter_attitude.analysis.finding import Finding
 from multicopter_attitude.analysis.series import Array, runs
 from multicopter_attitude.analysis.signals import Cycles
+from multicopter_attitude.analysis.thrust_checks import (  # noqa: F401  Released from here.
+    FADE_TOLERANCE,
+    MASS_TOLERANCE,
+)
 from multicopter_attitude.config.derived import cascade_of, wire_of
 from multicopter_attitude.control.algebra import UP
 from multicopter_attitude.control.cascade import LIFT

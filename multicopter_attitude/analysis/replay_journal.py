@@ -11,6 +11,7 @@ from multicopter_attitude.bag import cdr
 from multicopter_attitude.bag.topics import topics_of
 from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.config.files import Entry, apply, sets_for
+from multicopter_attitude.config.following import held_gains
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.flight import modes
@@ -70,7 +71,8 @@ class Setup(NamedTuple):
             config = replace(config, controller_params=own, spare_controllers=())
             if is_restricted(pinned["controller"], config):  # Nothing flies here.
                 config = changed(config, {"safety.allow_skew_symmetric": True})
-        return setup._replace(config=apply(config, [e for e in entries if e.key != "vehicles"]))
+        entries = [entry for entry in entries if entry.key != "vehicles"]
+        return setup._replace(config=apply(config, entries, held_gains(config)))
 
     def describe(self, recorded: Config) -> str:
         before = flatten(recorded)

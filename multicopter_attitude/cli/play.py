@@ -12,6 +12,7 @@ from multicopter_attitude.cli.common import Result, add_config_arguments
 from multicopter_attitude.config import changed
 from multicopter_attitude.config.derived import check_laws
 from multicopter_attitude.config.files import read_entries, sets_for
+from multicopter_attitude.config.following import held_gains
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.launching.children import Child, end_all
@@ -38,7 +39,10 @@ def run(args: argparse.Namespace) -> Result:
         raise InputError(f"{args.bag} is not one of our flights, so it has no journals to play.")
     entries = read_entries(args.params, args.set)
     given = {name: sets_for(entries, name) for name in bag.configs}
-    configs = [changed(c, {"spare_controllers": (), **given[n]}) for n, c in bag.configs.items()]
+    configs = [
+        changed(config, held_gains(config) | {"spare_controllers": ()} | given[name])
+        for name, config in bag.configs.items()
+    ]
     for config in configs:
         if config.controller not in LAWS and "controller" not in given[config.name]:
             raise InputError(

@@ -2,16 +2,19 @@
 
 import math
 
-from multicopter_attitude.config.derived import settings_of, wire_of
+from multicopter_attitude.config.derived import preset_of, settings_of, wire_of
 from multicopter_attitude.config.schema import Config, Gains
+from multicopter_attitude.config.values import tilt_ratio
 from multicopter_attitude.control.algebra import GRAVITY, Vec3
 from multicopter_attitude.crazyflie.settings import AXES, INTEGRAL_LIMITS
 from multicopter_attitude.crazyflie.trim import WORST_TRIM
-from multicopter_attitude.crazyflie.wire import FULL_SCALE
+from multicopter_attitude.crazyflie.wire import DEGREES, FULL_SCALE
 
 THIN_MARGIN = 0.15
 """Of the weight. With less to spare, a gust or a tired battery leaves nothing to climb with."""
 MAX_HEADING_ERROR_DEG = 10.0
+LEAST_SEPARATION = 1.5
+"""The rate loop must be this much quicker than the loops that close around it, together."""
 
 
 def thrust_margin(config: Config) -> float:
@@ -42,6 +45,19 @@ def standing_heading_error(config: Config, yaw_trim: float) -> float:
     return rate * config.gains.k_rate[2] / config.gains.k_yaw
 
 
+def rate_bandwidth(config: Config) -> float:
+    """Of the on-board roll loop in 1/s, with instant motors. kd adds to the inertia."""
+    settings, preset = settings_of(config), preset_of(config)
+    torque = math.sqrt(2.0) * preset.arm * preset.max_force / FULL_SCALE * DEGREES
+    inertia = config.vehicle.inertia[0] + torque * settings["pid_rate.roll_kd"]
+    return torque * settings["pid_rate.roll_kp"] / inertia
+
+
+def _tilt_integral(config: Config) -> float:
+    settings = settings_of(config)
+    return settings["pid_rate.roll_ki"] / settings["pid_rate.roll_kp"]
+
+
 def trim_warnings(config: Config) -> list[str]:
     texts, usual = [], Gains()
     error = math.degrees(standing_heading_error(config, WORST_TRIM.z))
@@ -57,9 +73,19 @@ def trim_warnings(config: Config) -> list[str]:
             "These yaw gains cannot hold every real vehicle: the most unbalanced on record "
             f"would {harm}. {cure}"
         )
+    on_board = (
+        f"Take the defaults: gains.k_rate {usual.k_rate[0]:g} and gains.rate_integral "
+        f"{usual.rate_integral[0]:g} for roll and pitch, gains.rate_proportional "
+        f"{usual.rate_proportional:g} and gains.rate_derivative {usual.rate_derivative:g}."
+    )
     if min(held_trim(config).over(WORST_TRIM)[:2]) < 1.0:
         texts.append(
             "The on-board roll and pitch integral cannot hold every real vehicle, and one that it "
-            "cannot hold skids when poses are lost. Raise gains.rate_integral."
+            "cannot hold skids when poses are lost. " + on_board
+        )
+    if rate_bandwidth(config) < LEAST_SEPARATION * (tilt_ratio(config) + _tilt_integral(config)):
+        texts.append(
+            "The on-board rate loop is too slow for gains.k_tilt and gains.rate_integral, and the "
+            "vehicle may swing wildly. " + on_board
         )
     return texts

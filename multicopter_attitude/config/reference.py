@@ -36,7 +36,8 @@ the wider default below is for a simulation without a file.
 - ROS's own `use_sim_time: false`, `start_type_description_service` and `qos_overrides` are
   passed over.
 - `gains.k_tilt / gains.k_rate` draws a warning above 6 1/s, and is refused above 9.
-- Gains that cannot hold a [real vehicle's trim](real-vehicles.md#your-own-gains) draw a warning.
+- Some gains [follow others](real-vehicles.md#your-own-gains) until you give them, and gains that
+  cannot hold a real vehicle's trim draw a warning.
 - The `gains.rate_*` parameters act only with `crazyswarm2.rate_loop: matched`.
 - Only parameters with a node under "In flight" can change while it runs, as in
   `ros2 param set /cf1/attitude controller rotation_vector`.

@@ -42,14 +42,14 @@ _PLUS = PRESETS["cf21_plus"]
 class Gains:
     k_tilt: float = _p(180.0, "Stiffness in tilt.", "1/s²", 0.1, 1000, live="attitude")
     k_yaw: float = _p(
-        5.5,
-        "Stiffness in yaw; at most `k_tilt`. Follows a lower third `k_rate`.",
-        "1/s²",
-        0.01,
-        1000,
-        live="attitude",
+        5.5, "Stiffness in yaw; at most `k_tilt`.", "1/s²", 0.01, 1000, live="attitude"
     )
     k_rate: Triple = _p((33.0, 33.0, 5.5), "Damping about body x, y and z.", "1/s", 0.1, 150)
+    k_position: float = _p(4.0, "Position gain.", "1/s²", 0.1, 30, live="position")
+    k_velocity: float = _p(2.83, "Velocity gain.", "1/s", 0.1, 15, live="position")
+    k_integral: float = _p(
+        0.0, "Integral gain on position; 0 is off.", "1/s³", 0, 10, live="position"
+    )
     rate_proportional: float = _p(
         2.4, "On-board kp of roll and pitch, over that which `k_rate` stands for.", "", 0.5, 4
     )
@@ -61,11 +61,6 @@ class Gains:
         20,
     )
     rate_derivative: float = _p(3.2, "On-board kd of roll and pitch, over the factory's.", "", 0, 4)
-    k_position: float = _p(4.0, "Position gain.", "1/s²", 0.1, 30, live="position")
-    k_velocity: float = _p(2.83, "Velocity gain.", "1/s", 0.1, 15, live="position")
-    k_integral: float = _p(
-        0.0, "Integral gain on position; 0 is off.", "1/s³", 0, 10, live="position"
-    )
 
 
 @dataclass(frozen=True)
@@ -168,19 +163,6 @@ class Throw:
 class Sim:
     enabled: bool = _p(False, "Marks a simulated flight. The commands set it; you do not.")
     seed: int = _p(0, "Seed of all noise.", "", 0, 2**32 - 1)
-    condition: str = _p(
-        "typical",
-        "A median real vehicle, a perfect one, or one drawn by the seed.",
-        choices=("typical", "ideal", "random"),
-    )
-    motor_gains: tuple[float, ...] = _p(
-        (),
-        "True thrust of M1 to M4 over the preset's, in place of the condition's imbalance.",
-        "",
-        0.3,
-        2,
-        size=4,
-    )
     delay: float = _p(0.02, "From a command to its arrival on the vehicle.", "s", 0, 0.5)
     motor_lag: float = _p(0.072, "Time constant of rotor speed.", "s", 0, 0.5)
     mass_scale: float = _p(1.0, "True mass over `vehicle.mass`.", "", 0.5, 2)
@@ -222,6 +204,19 @@ class Sim:
         "",
         0,
         65535,
+    )
+    condition: str = _p(
+        "typical",
+        "A median real vehicle, a perfect one, or one drawn by the seed.",
+        choices=("typical", "ideal", "random"),
+    )
+    motor_gains: tuple[float, ...] = _p(
+        (),
+        "True thrust of M1 to M4 over the preset's, in place of the condition's imbalance.",
+        "",
+        0.3,
+        2,
+        size=4,
     )
 
 

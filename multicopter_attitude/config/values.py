@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
+from multicopter_attitude.config.following import followed
 from multicopter_attitude.config.schema import Config, Spec
 from multicopter_attitude.crazyflie.presets import PRESETS
 from multicopter_attitude.errors import InputError, suggest
@@ -121,10 +122,6 @@ def changed(config: Config, values: Mapping[str, Any]) -> Config:
         preset = PRESETS[checked("vehicle.preset", values["vehicle.preset"])]
         if preset is not PRESETS[config.vehicle.preset]:
             values = {"vehicle.mass": preset.mass, "vehicle.inertia": preset.inertia, **values}
-    if "gains.k_rate" in values and config.gains.k_yaw == SPECS["gains.k_yaw"].default:
-        # The usual stiffness would make a yaw with less damping ring.
-        damping = checked("gains.k_rate", values["gains.k_rate"])[2]
-        values = {"gains.k_yaw": min(config.gains.k_yaw, damping), **values}
     for key, raw in values.items():
         value = checked(key, raw)
         group, _, name = key.partition(".")
@@ -133,6 +130,7 @@ def changed(config: Config, values: Mapping[str, Any]) -> Config:
         elif name:
             value = replace(getattr(config, group), **{name: value})
         config = replace(config, **{group: value})
+    config = followed(config, values)
     _check_whole(config)
     return config
 

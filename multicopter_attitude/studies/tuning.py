@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multicopter_attitude.config import Config, changed, flatten
+from multicopter_attitude.config.following import held_gains
 from multicopter_attitude.config.schema import Gains
 from multicopter_attitude.config.values import OWN_PREFIX, SPECS, tilt_ratio
 from multicopter_attitude.errors import InputError
@@ -169,7 +170,7 @@ class Tuning:
         k_tilt = min(math.floor(10.0 * values.pop("ratio") * min(x, y)) / 10.0, 1000.0)
         k_yaw = min(round(values.pop("yaw_ratio") * z, 2), k_tilt)
         attitude = {"gains.k_tilt": k_tilt, "gains.k_yaw": k_yaw, "gains.k_rate": (x, y, z)}
-        return changed(self.config, {**values, **attitude})
+        return changed(self.config, held_gains(self.config) | values | attitude)
 
 
 def cost(outcomes: Outcomes) -> float:
