@@ -1,5 +1,6 @@
 # The law. The launch files and `make demo` read this file.
-# docs/parameters.md lists all parameters. gains/ has the paper's gains, and tuned ones for each vehicle.
+# docs/parameters.md lists all parameters.
+# gains/ has the paper's gains, and tuned ones for each vehicle.
 /**:
   ros__parameters:
     # proportional_tilt, quaternion_tilt, rotation_vector or skew_symmetric
