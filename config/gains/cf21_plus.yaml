@@ -14,9 +14,9 @@
     gains.k_tilt: 179.7
     gains.k_yaw: 5.5
     gains.k_rate: [42.9, 42.9, 5.5]
+    gains.k_position: 3.51
+    gains.k_velocity: 2.83
     gains.rate_proportional: 2.4
     gains.rate_integral: [2.02, 2.02, 1.8]
     gains.rate_derivative: 3.2
-    gains.k_position: 3.51
-    gains.k_velocity: 2.83
     vehicle.preset: cf21_plus
