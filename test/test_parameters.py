@@ -97,7 +97,8 @@ def test_an_endless_or_huge_file_is_refused(tmp_path):
 def test_later_sources_win_and_vehicles_keep_their_own():
     settings = ["gains.k_yaw=1", "cf1/gains.k_rate=30,30,2"]
     one, two = load([ROOT / "config/controller.yaml", ROOT / "config/two_vehicles.yaml"], settings)
-    assert (one.name, one.controller, one.gains.k_tilt) == ("cf1", "proportional_tilt", 180)
+    # With less damping than the default, a k_tilt that is left out is the paper's.
+    assert (one.name, one.controller, one.gains.k_tilt) == ("cf1", "proportional_tilt", 167)
     assert (two.name, two.controller, two.gains.k_tilt) == ("cf2", "quaternion_tilt", 150)
     assert (one.gains.k_rate, two.gains.k_rate) == ((30, 30, 2), Config().gains.k_rate)
     assert one.gains.k_yaw == two.gains.k_yaw == 1

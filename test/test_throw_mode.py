@@ -144,8 +144,10 @@ def test_it_can_hold_at_a_set_point_instead():
     assert flown.vehicle.state.position == pytest.approx((0.5, 0.0, 2.5), abs=0.05)
 
 
-def test_a_rigid_body_that_is_defined_askew_does_not_drift_off_after_the_throw():
-    flown = waiting()
+# A typical vehicle is carried further during the recovery, by its own trim.
+@pytest.mark.parametrize(("condition", "reach"), [("ideal", 1.0), ("typical", 1.4)])
+def test_a_rigid_body_that_is_defined_askew_does_not_drift_off_after_the_throw(condition, reach):
+    flown = waiting({"sim.condition": condition})
     flown.inject("mocap_glitch")
     let_go(flown)
     flown.wait(4.5)
@@ -154,7 +156,7 @@ def test_a_rigid_body_that_is_defined_askew_does_not_drift_off_after_the_throw()
     # 15 degrees push it aside until the position gain pushes back as hard.
     sag = GRAVITY * math.tan(math.radians(15.0)) / flown.config.gains.k_position
     assert state.position.y - held.y == pytest.approx(sag, abs=0.05)
-    assert abs(held.y) < 1.0
+    assert abs(held.y) < reach
 
 
 @pytest.mark.parametrize("kind", ["motor_failure", "mocap_gap", "mocap_flip"])
