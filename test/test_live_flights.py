@@ -68,7 +68,7 @@ def test_the_papers_take_off_keeps_its_track_and_skew_symmetric_does_not(tmp_pat
 @pytest.mark.alone
 def test_each_law_hovers_and_gives_its_own_torque_at_90_degrees_of_yaw_error(tmp_path):
     # So weak a yaw gain keeps the error until it is raised. Humble's executor flies this one.
-    k_tilt, k_yaw, k_rate = 167, 0.01, np.array([33, 33, 2])
+    k_tilt, k_yaw, k_rate = 180, 0.01, np.array([33, 33, 5.5])
     mission = tmp_path / "mission.yaml"
     mission.write_text("steps: [takeoff: {height: 0.6, yaw: 1.5708, smooth: false}, hold: 600]")
     options = (f"--mission={mission}", f"--set=gains.k_yaw={k_yaw}")
