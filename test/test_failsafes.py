@@ -158,9 +158,9 @@ def test_mocap_frames_turn_a_y_up_millimetre_pose_into_ours():
 @pytest.mark.parametrize(
     "truly", [Mocap(up_axis="y"), Mocap(body_yaw=math.pi), Mocap(body_yaw=math.pi / 2)]
 )
-@pytest.mark.parametrize("condition", ["ideal", "typical"])
+@pytest.mark.parametrize(("condition", "reach"), [("ideal", 1.5), ("typical", 1.3)])
 @pytest.mark.parametrize("seed", [0, 1, 2])
-def test_wrong_frames_stop_the_take_off_near_its_start_and_are_named(truly, condition, seed):
+def test_wrong_frames_stop_the_take_off_near_its_start_and_are_named(truly, condition, reach, seed):
     flown = Flown(None, {"sim.condition": condition, "sim.seed": seed})
     flown.vehicle.cameras._frames = MocapFrames(truly)
     flown.wait(1.1)
@@ -170,7 +170,7 @@ def test_wrong_frames_stop_the_take_off_near_its_start_and_are_named(truly, cond
     flown.wait(1.0)
     assert "check --frames" in flown.stack.events[-1].text
     # It slides on with its motors off.
-    assert np.abs(path(flown)).max() < 1.5
+    assert np.abs(path(flown)).max() < reach
 
 
 @pytest.mark.parametrize("node", ["position", "attitude"])
