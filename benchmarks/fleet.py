@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from verdicts import judge
 
-from multicopter_attitude.analysis.reader import open_bag
-from multicopter_attitude.bag.topics import topics_of
-from multicopter_attitude.launching.isolation import isolate
+from multicopter_attitude.bag.reader import open_bag
+from multicopter_attitude.interfaces.topics import topics_of
+from multicopter_attitude.nodes.common.isolation import isolate
 
 VEHICLES = "cf1,cf2,cf3,cf4"
 SAMPLE_PERIOD, FLAT_MEGABYTES = 2.0, 2.0

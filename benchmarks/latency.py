@@ -17,13 +17,13 @@ import numpy as np
 from std_srvs.srv import Trigger
 from verdicts import judge
 
-from multicopter_attitude.bag.topics import topics_of
 from multicopter_attitude.config import Config, changed
+from multicopter_attitude.interfaces.topics import topics_of
 from multicopter_attitude.launching.children import Child, end_all
-from multicopter_attitude.launching.isolation import isolate
 from multicopter_attitude.launching.processes import Process, flight_processes
-from multicopter_attitude.nodes.shell import start_ros
-from multicopter_attitude.nodes.sim import SimNode
+from multicopter_attitude.nodes.common.base import start_ros
+from multicopter_attitude.nodes.common.isolation import isolate
+from multicopter_attitude.nodes.sim_node import SimNode
 
 ROUNDS, SECONDS = 6, 7.5
 ROLES = ("bridge", "position", "attitude")

@@ -18,10 +18,10 @@ def one_cycle() -> float:
     """Seconds from a pose to the wire's fields, on a moving reference with full feed-forward."""
     from multicopter_attitude.config import Config
     from multicopter_attitude.config.derived import cascade_of, law_of, wire_of
-    from multicopter_attitude.control import estimator
     from multicopter_attitude.control.algebra import UP, Quat, Vec3
     from multicopter_attitude.control.cascade import State
     from multicopter_attitude.control.trajectory import Setpoint, Trajectory, join, reference_at
+    from multicopter_attitude.estimation import estimator
 
     cascade, law, wire = cascade_of(Config()), law_of(Config()), wire_of(Config())
     path = Trajectory([join(Setpoint(UP), Setpoint(Vec3(1.0, 1.0, 2.0), yaw=1.0), 3.0)])
@@ -40,7 +40,7 @@ def one_cycle() -> float:
 
 def simulate() -> float:
     """Flown seconds per second of the whole command, from its start to its exit."""
-    from multicopter_attitude.analysis.reader import open_bag
+    from multicopter_attitude.bag.reader import open_bag
 
     with tempfile.TemporaryDirectory() as folder:
         with open(f"{folder}/flight.yaml", "w") as file:

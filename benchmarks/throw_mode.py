@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 from flights import first_thrust, held_for_a_throw, let_go
 
 from multicopter_attitude.control.algebra import Quat, Vec3
-from multicopter_attitude.flight import modes
+from multicopter_attitude.interfaces import modes
 from multicopter_attitude.studies import releases
 from multicopter_attitude.studies.campaign import percentile
 from multicopter_attitude.studies.workers import each

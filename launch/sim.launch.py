@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
+from multicopter_attitude.config.shipped import config_folder
 from multicopter_attitude.launching.ros_launch import FLIGHT, Argument, describe
-from multicopter_attitude.launching.shipped import config_folder
 
 FAULT = Argument("fault", "--fault=", "KIND@START[+DURATION], with spaces between them.", many=True)
 REHEARSAL = Argument("crazyswarm2", "--crazyswarm2", "Fly through the real Crazyswarm2.", "false")

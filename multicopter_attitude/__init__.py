@@ -1,6 +1,7 @@
 """Attitude control for Crazyflies after Mueller, "Multicopter attitude control for recovery
 from large disturbances"."""
 
+from multicopter_attitude import aliases as aliases
 from multicopter_attitude.control.laws import Controller
 from multicopter_attitude.control.loading import create_controller
 

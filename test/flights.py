@@ -11,8 +11,8 @@ from multicopter_attitude.bag.writer import BagWriter, claim_path
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.control.algebra import IDENTITY, ZERO, Vec3
 from multicopter_attitude.control.cascade import State
-from multicopter_attitude.flight.messages import Pose
-from multicopter_attitude.flight.missions import load_mission
+from multicopter_attitude.interfaces.messages import Pose
+from multicopter_attitude.missions.files import load_mission
 from multicopter_attitude.sim.offline import OfflineFlight
 from multicopter_attitude.studies.hand_motions import Motion
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from multicopter_attitude.launching.isolation import _held, isolate
+from multicopter_attitude.nodes.common.isolation import _held, isolate
 
 rclpy = pytest.importorskip("rclpy", reason="ROS 2 is not installed; see the `ros` extra")
 

@@ -1,10 +1,18 @@
 """Runs commands under another copy of the package."""
 
+import io
 import json
 import os
+import shutil
 import subprocess
 import sys
+import zipfile
+from pathlib import Path
 
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE_0_1_0 = "a19d3cb"
 _COMMANDS = """
 import json, sys
 from verbs import run
@@ -26,3 +34,18 @@ def run_with(folder, *commands):
     )
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
+
+
+def git(*words):
+    done = shutil.which("git") and subprocess.run(
+        ["git", *words], cwd=ROOT, capture_output=True, check=False
+    )
+    if not (done and done.returncode == 0 and done.stdout):
+        pytest.skip("this copy of the project lacks the history that has the code that flew")
+    return done.stdout
+
+
+def unpacked(commit, folder):
+    archive = git("archive", "--format=zip", commit, "multicopter_attitude")
+    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+    return folder

@@ -12,12 +12,12 @@ from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 from rosbags.interfaces import QosDurability, QosReliability
 
-from multicopter_attitude.analysis.reader import open_bag
 from multicopter_attitude.bag.background import BackgroundWriter
-from multicopter_attitude.bag.topics import INFO, topics_of
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.writer import BagWriter, claim_path
 from multicopter_attitude.config import Config
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.interfaces.topics import INFO, topics_of
 
 KILLED = """
 import os, signal, sys

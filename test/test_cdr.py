@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multicopter_attitude.bag import cdr
 from multicopter_attitude.control.algebra import ZERO, Quat, Vec3
 from multicopter_attitude.control.cascade import Reference, State, Wrench
 from multicopter_attitude.crazyflie.wire import Command
-from multicopter_attitude.flight.messages import Acceleration, Diagnostic, Event, Pose
+from multicopter_attitude.interfaces import cdr
+from multicopter_attitude.interfaces.messages import Acceleration, Diagnostic, Event, Pose
 
 serialization = pytest.importorskip("rclpy.serialization", reason="ROS 2 is not installed")
 
@@ -22,7 +22,7 @@ frames = st.text("abc_", max_size=17)
 
 def through_rclpy(codec, value):
     """The message that rclpy makes of our bytes, and the value that we make of rclpy's."""
-    from multicopter_attitude.nodes.shell import message_class
+    from multicopter_attitude.nodes.common.base import message_class
 
     message = serialization.deserialize_message(codec.encode(value), message_class(codec.type))
     if hasattr(message, "header"):

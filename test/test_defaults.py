@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from verbs import refusal, run
 
-from multicopter_attitude.analysis.reader import open_bag
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.cli import _parse, defaults
 from multicopter_attitude.cli.flights import plan_flight
 from multicopter_attitude.config import Config, flatten

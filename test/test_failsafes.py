@@ -12,8 +12,8 @@ from multicopter_attitude.control.cascade import Wrench
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.crazyflie.presets import PRESETS
-from multicopter_attitude.flight.messages import Graph, Pose, Task
-from multicopter_attitude.flight.navigator import MocapFrames
+from multicopter_attitude.estimation.frames import MocapFrames
+from multicopter_attitude.interfaces.messages import Graph, Pose, Task
 from multicopter_attitude.sim.hand import Hand
 from multicopter_attitude.sim.noise import Noise
 

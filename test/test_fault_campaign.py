@@ -8,7 +8,7 @@ from multicopter_attitude.cli import main
 from multicopter_attitude.config import Config
 from multicopter_attitude.crazyflie.wire import Wire
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight import rescue
+from multicopter_attitude.flight import descent
 from multicopter_attitude.flight.bridge import Bridge
 from multicopter_attitude.flight.machine import ModeMachine
 from multicopter_attitude.sim.faults import KINDS, parse_fault
@@ -51,7 +51,7 @@ def test_a_bad_fault_is_refused(text):
 
 
 def test_the_judge_catches_a_descent_that_climbs(monkeypatch):
-    monkeypatch.setattr(rescue, "SEEING_SPEED", -2.0)
+    monkeypatch.setattr(descent, "SEEING_SPEED", -2.0)
     assert judged("position_hang@1").violations == ("fly_away",)
 
 

@@ -10,10 +10,10 @@ from scipy.spatial.transform import Rotation
 from verbs import found, report, run
 
 from multicopter_attitude.analysis import estimation
-from multicopter_attitude.analysis.series import Series
+from multicopter_attitude.bag.series import Series
 from multicopter_attitude.bag.writer import BagWriter
 from multicopter_attitude.control.algebra import Quat, Vec3
-from multicopter_attitude.control.tracker import Tracker
+from multicopter_attitude.estimation.tracker import Tracker
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.schema import Mocap
 from multicopter_attitude.control.algebra import Quat, Vec3
-from multicopter_attitude.flight.frame_check import Recording, check_frames
-from multicopter_attitude.flight.navigator import MocapFrames
+from multicopter_attitude.estimation.frames import MocapFrames
+from multicopter_attitude.lab.frame_check import Recording, check_frames
 
 # Motive's axes: y is up, and its z points to the right of x.
 Y_UP = Rotation.from_matrix([[1, 0, 0], [0, 0, 1], [0, -1, 0]])

@@ -6,9 +6,9 @@ import socket
 import pytest
 from flights import fly
 
-from multicopter_attitude.analysis.reader import open_bag
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.cli import main
-from multicopter_attitude.launching import isolation
+from multicopter_attitude.nodes.common import isolation
 
 LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 
@@ -79,9 +79,9 @@ def test_no_bag_holds_a_topic_that_gives_orders(tmp_path):
 
 def test_a_real_flight_refuses_the_stand_in_types(tmp_path, capsys):
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    from multicopter_attitude.nodes import interfaces
+    from multicopter_attitude.nodes.common import server_types
 
-    if interfaces.REAL:
+    if server_types.REAL:
         pytest.skip("Crazyswarm2 is installed, so this would start a real flight")
     assert main(["fly", "--mission=hover", f"--out={tmp_path / 'bag'}", "--json"]) == 2
     assert "crazyflie_interfaces" in json.loads(capsys.readouterr().out)["error"]

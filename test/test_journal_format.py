@@ -11,22 +11,22 @@ from flights import fly
 from other_code import run_with
 
 import multicopter_attitude
-from multicopter_attitude.analysis.journal_pages import inputs_on, read_page
-from multicopter_attitude.analysis.reader import open_bag
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.code_hash import code_hash
 from multicopter_attitude.config import Config
 from multicopter_attitude.control.algebra import IDENTITY, Vec3
 from multicopter_attitude.flight.attitude import AttitudeLoop
 from multicopter_attitude.flight.bridge import Bridge
-from multicopter_attitude.flight.journal_fields import ARRAYS, RECORD_FIELDS, STATE
-from multicopter_attitude.flight.journal_format import load_state, store_state
-from multicopter_attitude.flight.messages import Claim, Task
 from multicopter_attitude.flight.position import PositionLoop
+from multicopter_attitude.interfaces.journal_fields import ARRAYS, RECORD_FIELDS, STATE
+from multicopter_attitude.interfaces.journal_format import load_state, store_state
+from multicopter_attitude.interfaces.messages import Claim, Task
+from multicopter_attitude.replay.journal_pages import inputs_on, read_page
 from multicopter_attitude.snapshot import Stateful
 
 PACKAGE = Path(multicopter_attitude.__file__).parent
 NODES = (Bridge, PositionLoop, AttitudeLoop)
-TABLE = "flight/journal_fields.py"
+TABLE = "interfaces/journal_fields.py"
 
 
 def state_of(part, prefix=""):

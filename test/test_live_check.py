@@ -60,7 +60,7 @@ def like_the_cpp_server(node, uri):
     """It declares a robot's address, and typed parameters without values. The yaml stays hidden."""
     from rclpy.parameter import Parameter
 
-    from multicopter_attitude.nodes.interfaces import Arm, NotifySetpointsStop
+    from multicopter_attitude.nodes.common.server_types import Arm, NotifySetpointsStop
 
     node.declare_parameter("robots.cf1.uri", uri)
     for key, value in settings_of(Config()).items():
@@ -78,7 +78,7 @@ def like_the_cpp_server(node, uri):
 
 
 def linked(server, settings):
-    from multicopter_attitude.nodes.server_link import ServerLink
+    from multicopter_attitude.nodes.common.server_link import ServerLink
 
     config, replies = changed(Config(), settings), []
     link = ServerLink(server.node, config, lambda _, value: replies.append(value))

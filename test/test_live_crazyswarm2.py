@@ -10,12 +10,12 @@ import yaml
 from live import COMMAND, ROOT, LiveFlight, PoseStamped, Watcher
 from udp_vehicle import RunningVehicle
 
-from multicopter_attitude.bag import cdr
 from multicopter_attitude.config import Config, changed
-from multicopter_attitude.crazyflie.server_file import ServerFile
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.interfaces import cdr
+from multicopter_attitude.lab.server_file import ServerFile
 from multicopter_attitude.launching.lab import Programs, require_programs
-from multicopter_attitude.launching.transport import UDP_ONLY, without_shared_memory
+from multicopter_attitude.nodes.common.transport import UDP_ONLY, without_shared_memory
 from multicopter_attitude.sim.waving import WavingHand
 
 SHIPPED = ROOT / "config" / "crazyflies.yaml"

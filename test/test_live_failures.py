@@ -7,7 +7,7 @@ import time
 import pytest
 from live import FLY, LiveFlight, Twist, Watcher
 
-from multicopter_attitude.analysis.reader import open_bag
+from multicopter_attitude.bag.reader import open_bag
 
 pytestmark = pytest.mark.live
 

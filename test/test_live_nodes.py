@@ -4,13 +4,13 @@ import pytest
 from live import PoseStamped, QoSProfile, SetParameters, Trigger, Twist, Watcher, rclpy
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
-from multicopter_attitude.bag.topics import topics_of
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.control.cascade import State
-from multicopter_attitude.nodes.bridge import BridgeNode
-from multicopter_attitude.nodes.core_shell import position_node
-from multicopter_attitude.nodes.operator import Operator
-from multicopter_attitude.nodes.shell import qos_of, start_ros
+from multicopter_attitude.interfaces.topics import topics_of
+from multicopter_attitude.nodes.bridge_node import BridgeNode
+from multicopter_attitude.nodes.common.base import qos_of, start_ros
+from multicopter_attitude.nodes.common.control import position_node
+from multicopter_attitude.nodes.operator_node import OperatorNode
 
 pytestmark = pytest.mark.live
 
@@ -72,7 +72,7 @@ def test_a_simulation_falls_silent_before_a_server_is_matched(make):
 
 @pytest.mark.parametrize("last", ["task", "land"])
 def test_a_mission_waits_until_its_orders_would_arrive(make, last):
-    operator, topics = make(Operator, [Config()]), topics_of(Config())
+    operator, topics = make(OperatorNode, [Config()]), topics_of(Config())
     operator.take_seats()
     seat, serve = operator.seats["cf1"], operator.node.create_service
     seat.status = "The bridge has been heard."

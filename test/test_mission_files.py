@@ -2,7 +2,7 @@ import pytest
 from flights import Flown, fly
 
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight.missions import BUILT_IN, load_mission
+from multicopter_attitude.missions.files import BUILT_IN, load_mission
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from multicopter_attitude.config import load
 from multicopter_attitude.config.derived import check_laws
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight.messages import Task
+from multicopter_attitude.interfaces.messages import Task
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples/saturated_tilt"
 

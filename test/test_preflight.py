@@ -16,8 +16,8 @@ from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import from_rotation_vector
 from multicopter_attitude.crazyflie.presets import PRESETS
 from multicopter_attitude.crazyflie.telemetry import FLYING, VehicleStatus
-from multicopter_attitude.flight.messages import Graph
-from multicopter_attitude.flight.navigator import MocapFrames
+from multicopter_attitude.estimation.frames import MocapFrames
+from multicopter_attitude.interfaces.messages import Graph
 from multicopter_attitude.sim.offline import OfflineFlight
 from multicopter_attitude.sim.stabilizer import boot_parameters
 from multicopter_attitude.studies.hand_motions import Motion

@@ -13,12 +13,12 @@ from mcap.writer import CompressionType, Writer
 from rosbags import rosbag1, rosbag2
 from verbs import found, refusal, report
 
-from multicopter_attitude.analysis import bodies, reader
-from multicopter_attitude.analysis.reader import open_bag
-from multicopter_attitude.bag.topics import INFO
+from multicopter_attitude.bag import bodies, reader
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.writer import FORMAT_VERSION, BagWriter, claim_path
 from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.interfaces.topics import INFO
 
 FORMS = [
     *((form, how) for form in ("mcap", "sqlite3") for how in (None, "FILE", "MESSAGE")),

@@ -9,7 +9,7 @@ from flights import fly, hovering, in_hover
 from unbalanced import blind_drift, figure8, hover, recorded_gains
 from verbs import run
 
-from multicopter_attitude.analysis.reader import open_bag
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.config import Config, changed, load
 from multicopter_attitude.config.following import held_gains
 from multicopter_attitude.config.margins import (
@@ -22,7 +22,7 @@ from multicopter_attitude.config.schema import Gains
 from multicopter_attitude.control.algebra import GRAVITY, Vec3
 from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.crazyflie.presets import PRESETS
-from multicopter_attitude.flight.messages import Task
+from multicopter_attitude.interfaces.messages import Task
 from multicopter_attitude.studies import batch, campaign, releases
 
 CONFIG = Path(__file__).parents[1] / "config"

@@ -10,18 +10,18 @@ import pytest
 from flights import Flown, fly
 from verbs import export, report
 
-from multicopter_attitude.analysis.reader import open_bag
-from multicopter_attitude.analysis.replay_journal import Player, Setup
-from multicopter_attitude.bag import cdr
-from multicopter_attitude.bag.topics import INFO, JOURNALED, topics_of
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.writer import BagWriter, claim_path
 from multicopter_attitude.cli import main
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.files import read_entries
 from multicopter_attitude.control.algebra import IDENTITY, Vec3
-from multicopter_attitude.flight import planning
 from multicopter_attitude.flight.bridge import Bridge
-from multicopter_attitude.flight.messages import Pose
+from multicopter_attitude.interfaces import cdr
+from multicopter_attitude.interfaces.messages import Pose
+from multicopter_attitude.interfaces.topics import INFO, JOURNALED, topics_of
+from multicopter_attitude.missions import planning
+from multicopter_attitude.replay.journal import JournalPlayer, Setup
 
 TOPICS = topics_of(Config())
 SHORT = "[takeoff: 0.3, hold: 0.3]"
@@ -116,10 +116,10 @@ def test_each_snapshot_holds_the_whole_state(eventful, node):
     bag, flown = eventful
     pages = [cdr.TEXT.encode(text) for text in flown.values(f"{node}_journal")]
     setup = Setup(open_bag(bag).configs["cf1"])
-    whole = Player(setup, node)
+    whole = JournalPlayer(setup, node)
     outputs = [repr([step.outputs for step in whole.feed(page)]) for page in pages]
     for first in range(10, len(pages), 10):
-        late = Player(setup, node)
+        late = JournalPlayer(setup, node)
         resumed = [repr([s.outputs for s in late.feed(page)]) for page in pages[first:][:10]]
         assert resumed == outputs[first:][:10]
 

@@ -12,7 +12,7 @@ import yaml
 
 from multicopter_attitude.cli import main
 from multicopter_attitude.config import Config, changed
-from multicopter_attitude.crazyflie.server_file import ServerFile, nested
+from multicopter_attitude.lab.server_file import ServerFile, nested
 from multicopter_attitude.launching.lab import Programs
 from multicopter_attitude.launching.processes import flight_processes
 

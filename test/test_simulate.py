@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from flights import fly, hovering
 
-from multicopter_attitude.analysis.reader import open_bag
-from multicopter_attitude.bag.topics import topics_of
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.cli import main
 from multicopter_attitude.config import load
 from multicopter_attitude.control.algebra import IDENTITY, Vec3
 from multicopter_attitude.crazyflie.presets import PRESETS
-from multicopter_attitude.flight.messages import Pose
+from multicopter_attitude.interfaces.messages import Pose
+from multicopter_attitude.interfaces.topics import topics_of
 from multicopter_attitude.launching.console import status_line
 from multicopter_attitude.sim.offline import OfflineFlight
 

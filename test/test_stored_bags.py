@@ -3,28 +3,24 @@
 Nothing here may rest on today's control maths. Never write a released bag anew.
 """
 
-import io
-import shutil
-import subprocess
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
-from other_code import run_with
+from other_code import RELEASE_0_1_0, git, run_with, unpacked
 from verbs import export, report, run
 
-from multicopter_attitude.analysis.journal_pages import read_page
-from multicopter_attitude.analysis.reader import open_bag
-from multicopter_attitude.bag import cdr
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.writer import FORMAT_VERSION
 from multicopter_attitude.cli import main
 from multicopter_attitude.code_hash import code_hash
 from multicopter_attitude.config import flatten
 from multicopter_attitude.config.released import UNRECORDED
-from multicopter_attitude.control import estimator
 from multicopter_attitude.control.cascade import Cascade
-from multicopter_attitude.flight.journal_fields import RECORD_FIELDS, STATE
+from multicopter_attitude.estimation import estimator
+from multicopter_attitude.interfaces import cdr
+from multicopter_attitude.interfaces.journal_fields import RECORD_FIELDS, STATE
+from multicopter_attitude.replay.journal_pages import read_page
 
 ROOT = Path(__file__).resolve().parents[1]
 OURS = [f"format_{version}" for version in range(1, FORMAT_VERSION + 1)]
@@ -33,7 +29,6 @@ RIG = ["blind_skid", "identify", "too_heavy", "yaw_offset", "yaw_spin"]
 """Flights of release 0.1.0 on the firmware's own code."""
 SHORT_RIG = ["blind_skid", "too_heavy"]
 """Enough for what recomputes every message, which takes seconds for each of the others."""
-RELEASE_0_1_0 = "a19d3cb"
 RETIRED = set()
 """Stored names of state that the nodes no longer have."""
 
@@ -42,21 +37,6 @@ def stored(name, request):
     if name in OURS:
         return ROOT / "test" / "bags" / name
     return request.getfixturevalue("data") / "rig" / name
-
-
-def git(*words):
-    done = shutil.which("git") and subprocess.run(
-        ["git", *words], cwd=ROOT, capture_output=True, check=False
-    )
-    if not (done and done.returncode == 0 and done.stdout):
-        pytest.skip("this copy of the project lacks the history that has the code that flew")
-    return done.stdout
-
-
-def unpacked(commit, folder):
-    archive = git("archive", "--format=zip", commit, "multicopter_attitude")
-    zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
-    return folder
 
 
 def replayed(*words):
@@ -87,7 +67,7 @@ def test_it_opens_whole_reports_exports_and_flies_again(name, request, tmp_path)
 
 
 def test_it_flies_again_even_if_todays_reference_is_never_the_recorded_one(monkeypatch):
-    monkeypatch.setattr("multicopter_attitude.analysis.refly.SAME_REFERENCE", -1.0)
+    monkeypatch.setattr("multicopter_attitude.replay.refly.SAME_REFERENCE", -1.0)
     assert replayed(FORMAT_1, "--from", 1.5)["start"] == pytest.approx(1.5, abs=0.03)
 
 

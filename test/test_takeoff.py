@@ -6,7 +6,7 @@ from flights import Flown, standing
 
 from multicopter_attitude.control.algebra import IDENTITY, Vec3
 from multicopter_attitude.control.cascade import State
-from multicopter_attitude.flight.messages import Pose, Task
+from multicopter_attitude.interfaces.messages import Pose, Task
 
 
 def taking_off(flown, task=None):

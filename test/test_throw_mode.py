@@ -10,9 +10,9 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.control.algebra import GRAVITY, ZERO, Quat, Vec3
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import from_rotation_vector, tilt_of
-from multicopter_attitude.control.tracker import FrameClock
-from multicopter_attitude.flight import free_fall
-from multicopter_attitude.flight.messages import Graph
+from multicopter_attitude.estimation import free_fall
+from multicopter_attitude.estimation.clock import FrameClock
+from multicopter_attitude.interfaces.messages import Graph
 from multicopter_attitude.studies import hand_motions
 from multicopter_attitude.studies.hand_motions import Motion
 

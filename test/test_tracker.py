@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from multicopter_attitude.control.algebra import IDENTITY, ZERO, Quat, Vec3
 from multicopter_attitude.control.rotations import from_rotation_vector, from_yaw
-from multicopter_attitude.control.tracker import Tracker
+from multicopter_attitude.estimation.tracker import Tracker
 
 HALF_TURN = from_yaw(math.pi)
 NAN = math.nan

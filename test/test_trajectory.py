@@ -8,9 +8,9 @@ from multicopter_attitude.config import Config, changed
 from multicopter_attitude.control.algebra import UP, Vec3
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, join, line, reference_at
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight.feasibility import check_mission
-from multicopter_attitude.flight.messages import Task
-from multicopter_attitude.flight.missions import Step
+from multicopter_attitude.interfaces.messages import Task
+from multicopter_attitude.missions.feasibility import check_mission
+from multicopter_attitude.missions.files import Step
 
 H = 1e-5
 ORIGIN = Setpoint(Vec3(0.0, 0.0, 0.0))

@@ -6,9 +6,9 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.control.algebra import ZERO
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight.feasibility import check_mission
-from multicopter_attitude.flight.missions import trajectory_mission
-from multicopter_attitude.flight.trajectory_files import read_trajectory
+from multicopter_attitude.missions.feasibility import check_mission
+from multicopter_attitude.missions.files import trajectory_mission
+from multicopter_attitude.missions.trajectory_files import read_trajectory
 
 POLYNOMIAL = "duration," + ",".join(f"{a}^{k}" for a in ("x", "y", "z", "yaw") for k in range(8))
 

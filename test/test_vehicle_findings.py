@@ -11,7 +11,7 @@ from verbs import report
 from multicopter_attitude.config.derived import preset_of
 from multicopter_attitude.config.schema import Config, Mocap
 from multicopter_attitude.crazyflie.trim import MEDIAN_TRIM
-from multicopter_attitude.flight.navigator import MocapFrames
+from multicopter_attitude.estimation.frames import MocapFrames
 
 WEAK_GAINS = {
     "gains.k_yaw": 2.0,

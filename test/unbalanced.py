@@ -7,7 +7,7 @@ import numpy as np
 from flights import fly, hovering
 
 from multicopter_attitude.control.rotations import tilt_of, yaw_of
-from multicopter_attitude.flight import modes
+from multicopter_attitude.interfaces import modes
 
 SETTLED = 5.0
 """Seconds from the first thrust."""

@@ -4,7 +4,7 @@ import rclpy
 from geometry_msgs.msg import PoseStamped
 from rclpy.qos import qos_profile_sensor_data
 
-from multicopter_attitude.launching.transport import without_shared_memory
+from multicopter_attitude.nodes.common.transport import without_shared_memory
 
 rclpy.init()
 with without_shared_memory(rclpy.get_rmw_implementation_identifier()):  # As it is in a lab.

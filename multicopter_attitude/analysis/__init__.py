@@ -1,1 +1,1 @@
-"""Reading bags, replay, identification and the report. None of it needs ROS."""
+"""Findings, identification, the report and the export. None of it needs ROS."""

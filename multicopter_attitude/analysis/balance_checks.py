@@ -9,8 +9,8 @@ import numpy as np
 from multicopter_attitude.analysis.control_checks import YAW_DAMPING_ADVICE
 from multicopter_attitude.analysis.finding import ASIDE, CAUSE, Finding
 from multicopter_attitude.analysis.imbalance import Trim
-from multicopter_attitude.analysis.series import runs
 from multicopter_attitude.analysis.signals import Cycles
+from multicopter_attitude.bag.series import runs
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.derived import preset_of
 from multicopter_attitude.config.margins import (

@@ -7,17 +7,17 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from multicopter_attitude.analysis.finding import Finding
-from multicopter_attitude.analysis.series import Array, runs
 from multicopter_attitude.analysis.signals import Cycles
 from multicopter_attitude.analysis.thrust_checks import (  # noqa: F401  Released from here.
     FADE_TOLERANCE,
     MASS_TOLERANCE,
 )
+from multicopter_attitude.bag.series import Array, runs
 from multicopter_attitude.config.derived import cascade_of, wire_of
 from multicopter_attitude.control.algebra import UP
 from multicopter_attitude.control.cascade import LIFT
 from multicopter_attitude.crazyflie.wire import MAX_RATE
-from multicopter_attitude.flight import modes
+from multicopter_attitude.interfaces import modes
 
 SATURATED_FOR, RADIO_GAP = 0.5, 0.25
 MAX_OFFSET = 0.1

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from multicopter_attitude.analysis.progress import progress
-from multicopter_attitude.analysis.series import Array, Series, runs
-from multicopter_attitude.control import tracker
+from multicopter_attitude.bag.progress import progress
+from multicopter_attitude.bag.series import Array, Series, runs
 from multicopter_attitude.control.algebra import Quat, Vec3
-from multicopter_attitude.control.estimator import coast
 from multicopter_attitude.control.rotations import angle_of
-from multicopter_attitude.control.tracker import Tracker
+from multicopter_attitude.estimation import tracker
+from multicopter_attitude.estimation.estimator import coast
+from multicopter_attitude.estimation.tracker import Tracker
 
 VERDICTS = ("ok", "invalid", "frozen", "flip", "jump")
 OK, INVALID, FROZEN, FLIP, JUMP = range(len(VERDICTS))

@@ -5,9 +5,9 @@ from typing import TextIO
 import numpy as np
 
 from multicopter_attitude.analysis.estimation import estimate
-from multicopter_attitude.analysis.progress import progress
-from multicopter_attitude.analysis.series import Array, Body, Series, text_at
 from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.bag.progress import progress
+from multicopter_attitude.bag.series import Array, Body, Series, text_at
 from multicopter_attitude.config import Config
 from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.errors import InputError

@@ -9,10 +9,10 @@ from multicopter_attitude.analysis.control_checks import RADIO_ADVICE, check_con
 from multicopter_attitude.analysis.finding import Finding
 from multicopter_attitude.analysis.imbalance import Trim, trims_of
 from multicopter_attitude.analysis.pose_checks import check_poses
-from multicopter_attitude.analysis.series import Body
 from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.analysis.thrust_checks import check_thrust
-from multicopter_attitude.flight import modes
+from multicopter_attitude.bag.series import Body
+from multicopter_attitude.interfaces import modes
 
 MAX_OF_A_KIND = 100
 _FRAMES = "Check that the rigid body's x axis is the nose, the propellers, and the gains."

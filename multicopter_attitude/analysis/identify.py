@@ -20,7 +20,7 @@ from scipy.optimize import least_squares
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.control.algebra import GRAVITY
-from multicopter_attitude.flight.planning import MULTISINE_HZ
+from multicopter_attitude.missions.planning import MULTISINE_HZ
 
 PERIOD = 10.0
 """Seconds in which the multisine repeats."""

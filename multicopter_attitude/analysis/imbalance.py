@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multicopter_attitude.analysis.series import Array, Series
 from multicopter_attitude.analysis.signals import Cycles
+from multicopter_attitude.bag.series import Array, Series
 from multicopter_attitude.config.derived import preset_of, settings_of, wire_of
 from multicopter_attitude.control.algebra import UP, Vec3
 from multicopter_attitude.control.rotations import rotation_vector
 from multicopter_attitude.crazyflie.settings import AXES, INTEGRAL_LIMITS
 from multicopter_attitude.crazyflie.trim import motor_shares
 from multicopter_attitude.crazyflie.wire import FULL_SCALE
-from multicopter_attitude.flight import modes
+from multicopter_attitude.interfaces import modes
 
 SPAN = 12.0
 """Seconds from the first thrust. The integrators also sum the gyro's bias, which no bag shows."""

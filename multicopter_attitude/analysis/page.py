@@ -18,7 +18,7 @@ from multicopter_attitude.analysis.finding import EVENT, Finding
 from multicopter_attitude.analysis.imbalance import Trim
 from multicopter_attitude.analysis.plots import PANELS
 from multicopter_attitude.analysis.report import Subject
-from multicopter_attitude.analysis.series import Array, Changes
+from multicopter_attitude.bag.series import Array, Changes
 
 SHOWN_OF_A_KIND = 3
 MAX_CHANGES = 2000

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from multicopter_attitude.analysis.estimation import INVALID
-from multicopter_attitude.analysis.series import Array
 from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.bag.series import Array
 from multicopter_attitude.control.rotations import tilt_of, yaw_of
-from multicopter_attitude.flight import modes
+from multicopter_attitude.interfaces import modes
 
 PANELS = {
     "position": ("Position", "m"),

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from multicopter_attitude.analysis import estimation
-from multicopter_attitude.analysis.bodies import FEW_POSES
 from multicopter_attitude.analysis.estimation import FLIP, FROZEN, INVALID, JUMP, OK
 from multicopter_attitude.analysis.finding import Finding
-from multicopter_attitude.analysis.series import runs
 from multicopter_attitude.analysis.signals import Track
+from multicopter_attitude.bag.bodies import FEW_POSES
+from multicopter_attitude.bag.series import runs
 from multicopter_attitude.control.algebra import UP
-from multicopter_attitude.flight import modes
-from multicopter_attitude.flight.airspace import describe
 from multicopter_attitude.flight.machine import CRASH_SPEED, CRASH_TILT
+from multicopter_attitude.interfaces import modes
+from multicopter_attitude.missions.airspace import describe
 
 BURST_SHARE, OWN_BURST_SHARE = 0.1, 0.2
 """Of poses that come within half a period. The bridge's own work bunches a few as well."""

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from multicopter_attitude.analysis import plots
-from multicopter_attitude.analysis.bodies import load_bodies
 from multicopter_attitude.analysis.finding import Finding
 from multicopter_attitude.analysis.findings import findings_of
 from multicopter_attitude.analysis.identify import Identification, identify
 from multicopter_attitude.analysis.imbalance import Trim, trims_of
-from multicopter_attitude.analysis.reader import Bag, open_bag
-from multicopter_attitude.analysis.series import Array, Body, Changes, text_at
 from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.bag.bodies import load_bodies
+from multicopter_attitude.bag.reader import Bag, open_bag
+from multicopter_attitude.bag.series import Array, Body, Changes, text_at
 from multicopter_attitude.config import Config
 from multicopter_attitude.errors import InputError
 

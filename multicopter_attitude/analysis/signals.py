@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from multicopter_attitude.analysis import estimation
-from multicopter_attitude.analysis.series import Array, Body, Series, runs
+from multicopter_attitude.bag.series import Array, Body, Series, runs
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import cascade_of, wire_of
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.cascade import Reference, State
 from multicopter_attitude.control.rotations import rotation_vector, tilt_of, yaw_of
 from multicopter_attitude.crazyflie.wire import Command
-from multicopter_attitude.flight import modes
+from multicopter_attitude.interfaces import modes
 
 SMOOTHING = 0.05
 """Seconds over which speeds and rates are taken from bare poses."""

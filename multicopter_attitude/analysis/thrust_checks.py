@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from multicopter_attitude.analysis.finding import CAUSE, Finding
-from multicopter_attitude.analysis.series import Array, runs
 from multicopter_attitude.analysis.signals import Cycles
+from multicopter_attitude.bag.series import Array, runs
 from multicopter_attitude.config.derived import wire_of
 from multicopter_attitude.config.margins import THIN_MARGIN, mass_limit
 from multicopter_attitude.control.algebra import GRAVITY, UP

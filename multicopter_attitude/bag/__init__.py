@@ -1,1 +1,1 @@
-"""The format of our flight bags, and their writer."""
+"""Writes our flights as bags, and reads any lab's. None of it needs ROS."""

@@ -12,11 +12,11 @@ from rosbags.typesys import Stores, get_typestore
 
 from multicopter_attitude import __version__
 from multicopter_attitude.bag.spool import Spool
-from multicopter_attitude.bag.topics import INFO, Topic, topics_of
 from multicopter_attitude.code_hash import code_hash
 from multicopter_attitude.config import Config, flatten
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight.journal_format import FORMAT_VERSION
+from multicopter_attitude.interfaces.journal_format import FORMAT_VERSION
+from multicopter_attitude.interfaces.topics import INFO, Topic, topics_of
 
 VERSION_KEY = "multicopter_attitude_format_version"
 _ROSBAG2_VERSION = 8

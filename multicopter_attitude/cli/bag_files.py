@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
-from multicopter_attitude.analysis.reader import is_part_of_a_bag
+from multicopter_attitude.bag.reader import is_part_of_a_bag
 from multicopter_attitude.cli.common import add_config_arguments, load_configs
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.files import read_entries

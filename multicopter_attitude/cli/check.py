@@ -11,8 +11,8 @@ from multicopter_attitude.cli.defaults import describe_fence, load_with_defaults
 from multicopter_attitude.cli.rehearsal import rehearsed
 from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.config.margins import THIN_MARGIN, mass_limit, thrust_margin
-from multicopter_attitude.crazyflie.review import Finding, fixes_as_yaml
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.lab.review import CheckFinding, fixes_as_yaml
 from multicopter_attitude.launching.lab import Programs, require_programs
 from multicopter_attitude.launching.processes import flight_processes
 from multicopter_attitude.launching.resources import require_ros
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> Result:
     findings = lab.review_file(configs) + lab.review_fence(args, configs) + _settings(configs)
     frames: dict[str, Any] = {}
     if programs.server_file and not args.file_only and not _passes(findings):
-        findings.append(Finding("info", "not_started", "Crazyswarm2 was not started."))
+        findings.append(CheckFinding("info", "not_started", "Crazyswarm2 was not started."))
     elif not args.file_only:
         live, frames = _live(args, configs, programs)
         findings += live
@@ -71,44 +71,44 @@ def run(args: argparse.Namespace) -> Result:
     return Result(data, f"{lab.describe(findings)}\n{verdict}".lstrip(), _passes(findings))
 
 
-def _passes(findings: list[Finding]) -> bool:
+def _passes(findings: list[CheckFinding]) -> bool:
     return all(finding.level != "error" for finding in findings)
 
 
-def _settings(configs: list[Config]) -> list[Finding]:
+def _settings(configs: list[Config]) -> list[CheckFinding]:
     findings = []
     for config in configs:
         text = (
             f"{config.name} flies {config.controller} as a {config.vehicle.preset} of "
             f"{config.vehicle.mass:g} kg, in a geofence {describe_fence(config.geofence)}."
         )
-        findings += [Finding("info", "parameters", text), _thrust(config)]
+        findings += [CheckFinding("info", "parameters", text), _thrust(config)]
     if any(not (c.crazyswarm2.config_file or c.sim.enabled) for c in configs):
         text = "No crazyflies.yaml was checked. Give its path, or set crazyswarm2.config_file."
-        findings.append(Finding("warning", "no_config_file", text))
+        findings.append(CheckFinding("warning", "no_config_file", text))
     return findings
 
 
-def _thrust(config: Config) -> Finding:
+def _thrust(config: Config) -> CheckFinding:
     margin = thrust_margin(config)
     text = f"{config.name} has a thrust margin of {100.0 * margin:.0f} % over its weight."
     if margin >= THIN_MARGIN:
-        return Finding("info", "thrust_margin", text)
+        return CheckFinding("info", "thrust_margin", text)
     text += (
         " That is thin: it will climb slowly, and may sink on a tired battery. Lighten it to "
         f"{1e3 * mass_limit(config):.0f} g or less, and do not throw it."
     )
-    return Finding("warning", "thrust_margin", text)
+    return CheckFinding("warning", "thrust_margin", text)
 
 
 def _live(
     args: argparse.Namespace, configs: list[Config], programs: Programs
-) -> tuple[list[Finding], dict[str, Any]]:
+) -> tuple[list[CheckFinding], dict[str, Any]]:
     try:
         require_ros(real_vehicle=not args.sim)
         require_programs(programs, configs[0])
     except InputError as error:
-        return [Finding("error", "not_installed", f"The live checks cannot run. {error}")], {}
+        return [CheckFinding("error", "not_installed", f"The live checks cannot run. {error}")], {}
     from multicopter_attitude.launching import inspection
     from multicopter_attitude.launching.session import Session
 
@@ -118,7 +118,7 @@ def _live(
     starting = bool(programs.server_file) or args.sim
     with tempfile.TemporaryDirectory() as folder, Session(configs) as session:
         if problem := lab.obstacle(session, programs):
-            return [Finding("error", "in_use", problem)], {}
+            return [CheckFinding("error", "in_use", problem)], {}
         session.tells_readiness = False
         session.console.say("Checking, with the motors off.")
         session.start(flight_processes(configs, Path(folder), None, False, programs, flags))
@@ -132,4 +132,6 @@ def _live(
             raise KeyboardInterrupt
         # Without a mission, a flight has a reason only if one of its processes has ended.
         reasons = dict.fromkeys(reason for _, reason in session.outcomes().values() if reason)
-    return [Finding("error", "process_ended", reason) for reason in reasons] or findings, frames
+    return [
+        CheckFinding("error", "process_ended", reason) for reason in reasons
+    ] or findings, frames

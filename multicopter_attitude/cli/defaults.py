@@ -10,9 +10,9 @@ from multicopter_attitude.cli.common import load_configs
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.files import read_entries, sets_for
 from multicopter_attitude.config.schema import Geofence
+from multicopter_attitude.config.shipped import config_folder
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight.airspace import describe
-from multicopter_attitude.launching.shipped import config_folder
+from multicopter_attitude.missions.airspace import describe
 
 FENCE_KEYS = ("geofence.min", "geofence.max")
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from multicopter_attitude.analysis.bodies import load_bodies
 from multicopter_attitude.analysis.export import columns_of, write_csv
-from multicopter_attitude.analysis.reader import open_bag
+from multicopter_attitude.bag.bodies import load_bodies
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.cli.bag_files import (
     add_body_arguments,
     frames_config,

@@ -14,10 +14,10 @@ from multicopter_attitude.config.files import read_entries, sets_for
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight import airspace
-from multicopter_attitude.flight.feasibility import check_mission
-from multicopter_attitude.flight.messages import Claim
-from multicopter_attitude.flight.missions import Mission, load_mission, trajectory_mission
+from multicopter_attitude.interfaces.messages import Claim
+from multicopter_attitude.missions import airspace
+from multicopter_attitude.missions.feasibility import check_mission
+from multicopter_attitude.missions.files import Mission, load_mission, trajectory_mission
 from multicopter_attitude.sim.faults import KINDS, parse_fault
 
 _WORST_FIRST = ("crashed", "stopped", "failsafe", "refused", "aborted", "interrupted", "landed")

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from multicopter_attitude.cli.defaults import describe_fence, unset_fence_keys
 from multicopter_attitude.config import Config, changed
-from multicopter_attitude.crazyflie.review import Finding, fixes_as_yaml, review
-from multicopter_attitude.crazyflie.server_file import ServerFile
+from multicopter_attitude.config.shipped import config_folder
 from multicopter_attitude.errors import InputError, suggest
-from multicopter_attitude.launching.isolation import isolate
+from multicopter_attitude.lab.review import CheckFinding, fixes_as_yaml, review
+from multicopter_attitude.lab.server_file import ServerFile
 from multicopter_attitude.launching.lab import Programs, vrpn_settings, with_udp_ports
-from multicopter_attitude.launching.shipped import config_folder
+from multicopter_attitude.nodes.common.isolation import isolate
 
 if TYPE_CHECKING:
     from multicopter_attitude.launching.session import Session
@@ -76,7 +76,7 @@ def plan_lab(args: argparse.Namespace, configs: list[Config]) -> tuple[list[Conf
     return configs, programs._replace(server_file=file)
 
 
-def review_file(configs: Sequence[Config]) -> list[Finding]:
+def review_file(configs: Sequence[Config]) -> list[CheckFinding]:
     """Of each file that `crazyswarm2.config_file` names."""
     return [
         finding
@@ -88,7 +88,7 @@ def review_file(configs: Sequence[Config]) -> list[Finding]:
     ]
 
 
-def review_fence(args: argparse.Namespace, configs: Sequence[Config]) -> list[Finding]:
+def review_fence(args: argparse.Namespace, configs: Sequence[Config]) -> list[CheckFinding]:
     """No default can know where the lab's nets are."""
     for config in configs:
         if unset := unset_fence_keys(args, config.name):
@@ -98,11 +98,11 @@ def review_fence(args: argparse.Namespace, configs: Sequence[Config]) -> list[Fi
                 else f"'{unset[0]}' is still the default."
             )
             text += " Set geofence.min and max to your room."
-            return [Finding("warning", "default_geofence", text)]
+            return [CheckFinding("warning", "default_geofence", text)]
     return []
 
 
-def describe(findings: Sequence[Finding]) -> str:
+def describe(findings: Sequence[CheckFinding]) -> str:
     """One line for each, and then the YAML that they ask for."""
     lines = [f"{finding.level}: {finding.text}" for finding in findings]
     for own, title in ((False, "Crazyswarm2's file"), (True, "your parameter file")):
@@ -119,7 +119,7 @@ def keep_private(args: argparse.Namespace) -> None:
 
 def obstacle(session: "Session", programs: Programs) -> str:
     """Why the processes must not start, if so."""
-    from multicopter_attitude.nodes.graph import real_server_present
+    from multicopter_attitude.nodes.common.graph import real_server_present
 
     if problem := session.operator.obstacle():
         return problem

@@ -10,9 +10,9 @@ from multicopter_attitude.cli import study
 from multicopter_attitude.cli.common import Result
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.files import read_entries, sets_for
+from multicopter_attitude.config.shipped import config_folder
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.launching.shipped import config_folder
 from multicopter_attitude.studies import paper_cases, paper_flights, paper_plots
 from multicopter_attitude.studies.paper_flights import RUNS, TAKEOFF_LAWS, Flown
 

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from multicopter_attitude.analysis.reader import open_bag
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.cli.common import Result, add_config_arguments
 from multicopter_attitude.config import changed
 from multicopter_attitude.config.derived import check_laws
@@ -16,9 +16,9 @@ from multicopter_attitude.config.following import held_gains
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.launching.children import Child, end_all
-from multicopter_attitude.launching.isolation import isolate
 from multicopter_attitude.launching.processes import node
 from multicopter_attitude.launching.resources import require_ros, rviz_process
+from multicopter_attitude.nodes.common.isolation import isolate
 
 START_SECONDS = 30.0
 
@@ -51,9 +51,9 @@ def run(args: argparse.Namespace) -> Result:
             )
         check_laws(config)
     require_ros(real_vehicle=False)
-    from multicopter_attitude.nodes.graph import first_obstacle
-    from multicopter_attitude.nodes.player import Player
-    from multicopter_attitude.nodes.shell import start_ros
+    from multicopter_attitude.nodes.common.base import start_ros
+    from multicopter_attitude.nodes.common.graph import first_obstacle
+    from multicopter_attitude.nodes.player_node import PlayerNode
 
     print(f"To watch from another terminal: {isolate(os.environ)}", file=sys.stderr)
     signals: list[int] = []
@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> Result:
         return bool(signals) or (args.with_parent and os.getppid() != parent)
 
     start_ros()
-    player = Player(bag, configs, given)
+    player = PlayerNode(bag, configs, given)
     if problem := first_obstacle(player, configs):
         return Result({"played": False}, problem, ok=False)
     player.connect()

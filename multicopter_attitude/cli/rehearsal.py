@@ -9,10 +9,10 @@ from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight import airspace
-from multicopter_attitude.flight.feasibility import check_mission
-from multicopter_attitude.flight.missions import Mission
 from multicopter_attitude.flight.preflight import throw_refusals
+from multicopter_attitude.missions import airspace
+from multicopter_attitude.missions.feasibility import check_mission
+from multicopter_attitude.missions.files import Mission
 
 EDGE = 0.1
 """Metres: a vehicle that stands closer to a side of the fence may cross it as it takes off."""

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from multicopter_attitude import __version__
-from multicopter_attitude.analysis.reader import Bag, open_bag
-from multicopter_attitude.analysis.refly import refly
-from multicopter_attitude.analysis.replay import TOLERANCE, replay
-from multicopter_attitude.analysis.replay_journal import Hole, NeedsImport, Setup
-from multicopter_attitude.analysis.replay_what_if import QUANTITIES, WhatIf, what_if
+from multicopter_attitude.bag.reader import Bag, open_bag
 from multicopter_attitude.cli.bag_files import printable, replacing
 from multicopter_attitude.cli.common import Result, add_config_arguments
 from multicopter_attitude.code_hash import code_hash
 from multicopter_attitude.config import flatten
 from multicopter_attitude.config.files import read_entries, sets_for
 from multicopter_attitude.errors import InputError, suggest
+from multicopter_attitude.replay.exact import TOLERANCE, replay
+from multicopter_attitude.replay.journal import Hole, NeedsImport, Setup
+from multicopter_attitude.replay.refly import refly
+from multicopter_attitude.replay.what_if import QUANTITIES, WhatIf, what_if
 
 # These act only through the vehicle, the estimator or the failsafes.
 _NEED_A_FLIGHT = (

@@ -75,6 +75,16 @@ def check_laws(config: Config) -> list[str]:
     ]
 
 
+def needs_consent(config: Config) -> bool:
+    """Whether `skew_symmetric` is barred from errors over 90 degrees."""
+    return not (config.sim.enabled or config.safety.allow_skew_symmetric)
+
+
+def is_restricted(law: str, config: Config) -> bool:
+    """Whether that bar falls on `law`."""
+    return law == "skew_symmetric" and needs_consent(config)
+
+
 def _own_keys(config: Config, name: str) -> list[str]:
     if name in LAWS:
         return []

@@ -1,5 +1,6 @@
 """Reads ROS parameter files and `KEY=VALUE` settings into one Config for each vehicle."""
 
+import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -158,3 +159,8 @@ def _applies(pattern: str, vehicle: str) -> bool:
 def sets_for(entries: Iterable[Entry], vehicle: str) -> dict[str, Any]:
     """The values that the user has given for this vehicle."""
     return {entry.key: entry.value for entry in entries if _applies(entry.nodes, vehicle)}
+
+
+def read_configs(file: Path) -> list[Config]:
+    values = json.loads(file.read_text())
+    return [changed(replace(Config(), name=name), flat) for name, flat in values.items()]

@@ -4,22 +4,27 @@ import math
 from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.config.derived import cascade_of, check_laws, law_of
+from multicopter_attitude.config.derived import (
+    cascade_of,
+    check_laws,
+    is_restricted,
+    law_of,
+    needs_consent,
+)
 from multicopter_attitude.control.algebra import is_finite
 from multicopter_attitude.control.cascade import Reference, State, Wrench
 from multicopter_attitude.control.laws import DEFAULT_LAW, LAWS
 from multicopter_attitude.control.rotations import angle_of
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight import modes
-from multicopter_attitude.flight.core import Core
-from multicopter_attitude.flight.messages import Acceleration, Diagnostic, Reply
-from multicopter_attitude.flight.preflight import is_restricted, needs_consent
+from multicopter_attitude.interfaces import modes
+from multicopter_attitude.interfaces.logic import NodeLogic
+from multicopter_attitude.interfaces.messages import Acceleration, Diagnostic, Reply
 
 MAX_WAITING = 20
 _NO_CONSENT = "skew_symmetric at over 90 degrees of error needs safety.allow_skew_symmetric"
 
 
-class AttitudeLoop(Core):
+class AttitudeLoop(NodeLogic):
     NAME = "attitude"
     INPUTS: ClassVar[dict[str, Any]] = {
         "state": State,

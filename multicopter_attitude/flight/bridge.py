@@ -10,16 +10,17 @@ from multicopter_attitude.control.cascade import State, Wrench
 from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.crazyflie.handshake import Handshake, Problem
 from multicopter_attitude.crazyflie.telemetry import FLYING, RateLog, VehicleStatus
-from multicopter_attitude.flight import modes, preflight
-from multicopter_attitude.flight.airspace import beyond
-from multicopter_attitude.flight.core import Core
-from multicopter_attitude.flight.free_fall import FreeFallDetector
+from multicopter_attitude.estimation.free_fall import FreeFallDetector
+from multicopter_attitude.estimation.navigator import Navigator
+from multicopter_attitude.flight import preflight
+from multicopter_attitude.flight.descent import EmergencyDescent
 from multicopter_attitude.flight.machine import FRESH, ModeMachine
-from multicopter_attitude.flight.messages import Diagnostic, Graph, Pose, Reply, Status
-from multicopter_attitude.flight.navigator import Navigator
 from multicopter_attitude.flight.pacing import Pacer, RateMeter
 from multicopter_attitude.flight.preflight import Conditions
-from multicopter_attitude.flight.rescue import Rescue
+from multicopter_attitude.interfaces import modes
+from multicopter_attitude.interfaces.logic import NodeLogic
+from multicopter_attitude.interfaces.messages import Diagnostic, Graph, Pose, Reply, Status
+from multicopter_attitude.missions.airspace import beyond
 
 MAX_WRENCH_AGE = 0.1
 POSE_LATENCY = 0.05
@@ -29,7 +30,7 @@ HEARTBEAT_PERIOD, STATUS_PERIOD, DIAGNOSTIC_PERIOD, RETRY_PERIOD = 0.045, 0.25, 
 SERVICES = ("takeoff", "land", "throw", "stop", "reset")
 
 
-class Bridge(Core):
+class Bridge(NodeLogic):
     """Its stamps are `epoch`, in nanoseconds, plus the time that `handle` is given."""
 
     NAME = "bridge"
@@ -52,7 +53,7 @@ class Bridge(Core):
         self._cascade, self._wire, self._rescue = (
             cascade_of(config),
             wire_of(config),
-            Rescue(config),
+            EmergencyDescent(config),
         )
         self.epoch = epoch
         self.navigator = Navigator(config)

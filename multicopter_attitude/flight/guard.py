@@ -3,12 +3,12 @@
 from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.flight.core import Core
+from multicopter_attitude.interfaces.logic import NodeLogic
 
 REPEATS = 3
 
 
-class Guard(Core):
+class Guard(NodeLogic):
     """The firmware alone would hold the last thrust for 2 s."""
 
     NAME = "guard"

@@ -7,15 +7,15 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.control.algebra import GRAVITY, ZERO
 from multicopter_attitude.control.cascade import MIN_LIFT
 from multicopter_attitude.control.rotations import tilt_of
-from multicopter_attitude.flight import modes
-from multicopter_attitude.flight.airspace import beyond, describe
 from multicopter_attitude.flight.preflight import LOG_TIMEOUT, POSE_FAULTS, Conditions
+from multicopter_attitude.interfaces import modes
+from multicopter_attitude.missions.airspace import beyond, describe
 from multicopter_attitude.snapshot import Stateful
 
 FRESH = 0.05
 """Seconds for which a pose counts as the present."""
 TOUCHDOWN_HEIGHT = 0.02
-LIFTOFF_HEIGHT, LIFTOFF_TIMEOUT = 0.1, 5.0
+LIFTOFF_TIMEOUT = 5.0
 UNSEEN_CLIMB, SEEN_CLIMB = 2.0, 0.03
 """Metres. Thrust enough for the first must show the second, or the poses may be another body's."""
 LAUNCH_SECONDS, LAUNCH_DRIFT = 4.0, 0.3
@@ -215,7 +215,7 @@ class ModeMachine(Stateful):
     def _advance(self, seen: Conditions) -> tuple[str, str, str] | None:
         state, fresh = seen.state, seen.pose_age < FRESH
         if self.mode == modes.TAKEOFF:
-            if fresh and state.position.z > self.entered_height + LIFTOFF_HEIGHT:
+            if fresh and state.position.z > self.entered_height + modes.LIFTOFF_HEIGHT:
                 self.enter(seen, modes.FLYING, "airborne", "Airborne.")
             elif self._held("unwilling", seen.thrust < 1.05 * MIN_LIFT, seen.now, 0.3):
                 return modes.IDLE, "no_liftoff", "The position node has refused the take-off."

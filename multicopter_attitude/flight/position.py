@@ -10,9 +10,17 @@ from multicopter_attitude.control.algebra import GRAVITY, UP, ZERO, Vec3, clip, 
 from multicopter_attitude.control.cascade import Reference, State
 from multicopter_attitude.control.rotations import from_yaw, tilt_of, yaw_of
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line, reference_at
-from multicopter_attitude.flight import airspace, modes, planning
-from multicopter_attitude.flight.core import RECORDS, Core
-from multicopter_attitude.flight.messages import Acceleration, Claim, Pose, Progress, Task, rebuild
+from multicopter_attitude.interfaces import modes
+from multicopter_attitude.interfaces.logic import RECORDS, NodeLogic
+from multicopter_attitude.interfaces.messages import (
+    Acceleration,
+    Claim,
+    Pose,
+    Progress,
+    Task,
+    rebuild,
+)
+from multicopter_attitude.missions import airspace, planning
 
 MAX_INTEGRAL = 3.0
 """m/s^2 on each axis."""
@@ -21,7 +29,7 @@ GOAL_PERIOD = 0.5
 _ON_A_PATH = (modes.TAKEOFF, modes.FLYING, modes.LANDING)
 
 
-class PositionLoop(Core):
+class PositionLoop(NodeLogic):
     """Its time is the stamp of the state, so it also runs on a played bag."""
 
     NAME = "position"

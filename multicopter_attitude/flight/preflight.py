@@ -5,15 +5,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.config.derived import preset_of
+from multicopter_attitude.config.derived import is_restricted, preset_of
 from multicopter_attitude.control.algebra import ZERO, Vec3
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.crazyflie import telemetry
 from multicopter_attitude.crazyflie.handshake import Problem
 from multicopter_attitude.crazyflie.telemetry import VehicleStatus
-from multicopter_attitude.flight.airspace import beyond, describe
-from multicopter_attitude.flight.messages import Graph
+from multicopter_attitude.interfaces.messages import Graph
+from multicopter_attitude.interfaces.topics import pose_topic
+from multicopter_attitude.missions.airspace import beyond, describe
 
 MAX_TILT = math.radians(15.0)
 MAX_SPEED = 0.2
@@ -57,10 +58,6 @@ class Conditions(NamedTuple):
     """Smoothed velocity and body rate, while the motors are off."""
 
 
-def pose_topic(config: Config) -> str:
-    return config.mocap.topic.replace("{vehicle}", config.name)
-
-
 def refusals(config: Config, seen: Conditions) -> list[Problem]:
     return [*_pose(config, seen), *_nodes(seen), *_vehicle(config, seen)]
 
@@ -74,16 +71,6 @@ def throw_refusals(config: Config) -> Iterator[Problem]:
         yield "needs_consent", text
     if config.flight.floor_height + config.throw.min_height + 0.3 > config.geofence.max[2]:
         yield "low_ceiling", "The geofence must reach at least 0.3 m above throw.min_height."
-
-
-def needs_consent(config: Config) -> bool:
-    """Whether `skew_symmetric` is barred from errors over 90 degrees."""
-    return not (config.sim.enabled or config.safety.allow_skew_symmetric)
-
-
-def is_restricted(law: str, config: Config) -> bool:
-    """Whether that bar falls on `law`."""
-    return law == "skew_symmetric" and needs_consent(config)
 
 
 def _pose(config: Config, seen: Conditions) -> Iterator[Problem]:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from typing import IO
 
 from multicopter_attitude.launching.processes import Process
-from multicopter_attitude.launching.transport import UDP_ONLY, absorb_complaint
+from multicopter_attitude.nodes.common.transport import UDP_ONLY, absorb_complaint
 
 GRACE_SECONDS = 4.0
 _DEFAULTS = {

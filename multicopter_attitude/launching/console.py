@@ -11,8 +11,8 @@ import tty
 from collections.abc import Sequence
 from typing import Any
 
-from multicopter_attitude.flight.airspace import describe
-from multicopter_attitude.flight.messages import Status
+from multicopter_attitude.interfaces.messages import Status
+from multicopter_attitude.missions.airspace import describe
 
 KEYS = "l: land    s or space: STOP THE MOTORS    Ctrl-C: land and quit"
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from multicopter_attitude.bag.topics import topics_of
 from multicopter_attitude.config.derived import preset_of
-from multicopter_attitude.crazyflie.review import Finding
 from multicopter_attitude.crazyflie.telemetry import LOG_TOPIC
-from multicopter_attitude.flight.frame_check import Recording, check_frames
+from multicopter_attitude.interfaces.topics import topics_of
+from multicopter_attitude.lab.frame_check import Recording, check_frames
+from multicopter_attitude.lab.review import CheckFinding
 from multicopter_attitude.launching.session import PATIENCE, Session
-from multicopter_attitude.nodes import interfaces
-from multicopter_attitude.nodes.operator import Seat
+from multicopter_attitude.nodes.common import server_types
+from multicopter_attitude.nodes.operator_node import VehicleClient
 
 SETTLED = 3.0
 """Seconds for which a refusal must last, so that it is not just a part of starting up."""
@@ -35,27 +35,29 @@ def await_server(session: Session) -> None:
     )
 
 
-def preflight(session: Session, seat: Seat, starting_server: bool) -> list[Finding]:
+def preflight(session: Session, seat: VehicleClient, starting_server: bool) -> list[CheckFinding]:
     """What bars a take-off once the handshake is over."""
     name = seat.config.name
     _settle(session, seat, starting_server)
     if not seat.status:
-        return [Finding("error", "no_bridge", f"{name}: The bridge did not start.")]
-    findings = [Finding("error", code, f"{name}: {text}") for code, text in seat.status.refusals]
+        return [CheckFinding("error", "no_bridge", f"{name}: The bridge did not start.")]
+    findings = [
+        CheckFinding("error", code, f"{name}: {text}") for code, text in seat.status.refusals
+    ]
     if not findings:
         status = seat.status
         text = f"{name} is ready: {status.battery:.2f} V, poses at {status.pose_rate:.0f} Hz."
-        findings.append(Finding("info", "ready", text))
+        findings.append(CheckFinding("info", "ready", text))
     if preset_of(seat.config).brushless:
         text = (
             f"{name} is brushless and takes no rates unarmed, so the signs and the rate mode are "
             "proved only when a take-off has armed it."
         )
-        findings.append(Finding("warning", "handshake_deferred", text))
+        findings.append(CheckFinding("warning", "handshake_deferred", text))
     return findings
 
 
-def _settle(session: Session, seat: Seat, starting_server: bool) -> None:
+def _settle(session: Session, seat: VehicleClient, starting_server: bool) -> None:
     codes: set[str] = set()
     since = math.inf
 
@@ -75,15 +77,15 @@ def _settle(session: Session, seat: Seat, starting_server: bool) -> None:
 
 
 def frames(
-    session: Session, seat: Seat, starting_server: bool, seconds: float
-) -> tuple[list[Finding], dict[str, Any]]:
+    session: Session, seat: VehicleClient, starting_server: bool, seconds: float
+) -> tuple[list[CheckFinding], dict[str, Any]]:
     """Records the raw poses and the gyro while the user moves the vehicle."""
     config, operator = seat.config, session.operator
     poses: list[tuple[float, ...]] = []
     gyro: list[tuple[float, ...]] = []
 
     def on_log(message: Any) -> None:
-        if log := interfaces.read_log(message):
+        if log := server_types.read_log(message):
             gyro.append((operator.now(), *map(math.radians, log.gyro)))
 
     operator.subscribe(
@@ -91,7 +93,7 @@ def frames(
         lambda pose: poses.append((operator.now(), *pose.position, *pose.attitude)),
     )
     topic = f"/{config.name}/{LOG_TOPIC}"
-    operator.node.create_subscription(interfaces.LogMessage, topic, on_log, 10)
+    operator.node.create_subscription(server_types.LogMessage, topic, on_log, 10)
     session.run_until(lambda: poses and gyro, PATIENCE if starting_server else 3.0 * SETTLED)
     if not (poses and gyro):
         return preflight(session, seat, False), {}
@@ -101,7 +103,9 @@ def frames(
     session.console.say(f"{config.name}: Done. Put it down.")
     findings, found = check_frames(Recording(np.array(poses), np.array(gyro)), config.mocap)
     if all(finding.level != "error" for finding in findings):
-        findings.append(Finding("info", "frames_ok", "The mocap's frames agree with the gyro."))
+        findings.append(
+            CheckFinding("info", "frames_ok", "The mocap's frames agree with the gyro.")
+        )
     own = f"/{config.name}/**" if len(config.vehicles) > 1 else "/**"
     return [
         finding._replace(

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import yaml
 
 from multicopter_attitude.config import Config, changed
-from multicopter_attitude.crazyflie.server_file import ServerFile
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.lab.server_file import ServerFile
 from multicopter_attitude.launching import packages
 from multicopter_attitude.sim.udp import listen, uri_of
 from multicopter_attitude.textfiles import read_yaml

@@ -3,11 +3,10 @@
 import json
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from multicopter_attitude.config import Config, changed, flatten
+from multicopter_attitude.config import Config, flatten
 from multicopter_attitude.config.files import VEHICLE_NODES
 from multicopter_attitude.launching import lab
 
@@ -62,8 +61,3 @@ def node(
     file.write_text(json.dumps({config.name: flatten(config) for config in configs}))
     command = [sys.executable, "-m", "multicopter_attitude.nodes", role, "--configs", str(file)]
     return Process(role, [*command, *(["--vehicle", vehicle] if vehicle else []), *more], vehicle)
-
-
-def read_configs(file: Path) -> list[Config]:
-    values = json.loads(file.read_text())
-    return [changed(replace(Config(), name=name), flat) for name, flat in values.items()]

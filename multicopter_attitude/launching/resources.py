@@ -3,10 +3,10 @@
 import importlib.util
 import shutil
 
+from multicopter_attitude.config.shipped import config_folder
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.installation import explaining_imports
 from multicopter_attitude.launching.processes import Process
-from multicopter_attitude.launching.shipped import config_folder
 
 
 def require_ros(real_vehicle: bool) -> None:

@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.flight import modes
-from multicopter_attitude.flight.missions import Mission
-from multicopter_attitude.flight.pilot import Pilot, outcome_of
+from multicopter_attitude.interfaces import modes
 from multicopter_attitude.launching.children import Child, end_all
 from multicopter_attitude.launching.console import Console, status_line
 from multicopter_attitude.launching.processes import Process
-from multicopter_attitude.nodes.operator import Operator, Seat
-from multicopter_attitude.nodes.shell import start_ros
+from multicopter_attitude.missions.files import Mission
+from multicopter_attitude.missions.pilot import Pilot, outcome_of
+from multicopter_attitude.nodes.common.base import start_ros
+from multicopter_attitude.nodes.operator_node import OperatorNode, VehicleClient
 
 TICK = 0.05
 PATIENCE = 30.0
@@ -40,7 +40,7 @@ class Session:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
             signal.signal(number, self._on_signal)
         start_ros()
-        self.operator = Operator(configs)
+        self.operator = OperatorNode(configs)
         self.console = Console()
         self._children: list[Child] = []
         self._ended: dict[str, float] = {}
@@ -102,7 +102,7 @@ class Session:
         """Each vehicle's outcome and its reason."""
         return {name: self._outcome(seat) for name, seat in self.operator.seats.items()}
 
-    def _outcome(self, seat: Seat) -> tuple[str, str]:
+    def _outcome(self, seat: VehicleClient) -> tuple[str, str]:
         status = seat.status
         if seat.config.name in self._losses:
             return self._losses[seat.config.name]
@@ -145,7 +145,7 @@ class Session:
             [status_line(n, s.controller, s.status) for n, s in operator.seats.items()]
         )
 
-    def _tell_readiness(self, seat: Seat) -> None:
+    def _tell_readiness(self, seat: VehicleClient) -> None:
         """Says what a vehicle is waiting for, once that has lasted for more than a start takes."""
         status, name, now = seat.status, seat.config.name, time.monotonic()
         if self._closing or not status or status.mode != modes.IDLE:

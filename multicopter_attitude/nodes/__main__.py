@@ -8,17 +8,17 @@ from pathlib import Path
 
 from rclpy.utilities import get_rmw_implementation_identifier
 
-from multicopter_attitude.launching.processes import read_configs
-from multicopter_attitude.launching.transport import without_shared_memory
-from multicopter_attitude.nodes.shell import Shell, start_ros
+from multicopter_attitude.config.files import read_configs
+from multicopter_attitude.nodes.common.base import BaseNode, start_ros
+from multicopter_attitude.nodes.common.transport import without_shared_memory
 
 
-def make_node(args: argparse.Namespace) -> Shell:
+def make_node(args: argparse.Namespace) -> BaseNode:
     """Each node's module is imported only by its own process."""
     configs = read_configs(args.configs)
     own = next((config for config in configs if config.name == args.vehicle), configs[0])
     if args.node in ("position", "attitude"):
-        from multicopter_attitude.nodes.core_shell import attitude_node, position_node
+        from multicopter_attitude.nodes.common.control import attitude_node, position_node
 
         return position_node(own) if args.node == "position" else attitude_node(own)
     if args.node == "bridge" and args.motors_off:
@@ -26,28 +26,28 @@ def make_node(args: argparse.Namespace) -> Shell:
 
         return GroundedBridgeNode(own, recorded=False)
     if args.node == "bridge":
-        from multicopter_attitude.nodes.bridge import BridgeNode
+        from multicopter_attitude.nodes.bridge_node import BridgeNode
 
         return BridgeNode(own, recorded=args.bag is not None)
     if args.node == "guard":
-        from multicopter_attitude.nodes.guard import GuardNode
+        from multicopter_attitude.nodes.guard_node import GuardNode
 
         return GuardNode(own)
     if args.node == "sim":
-        from multicopter_attitude.nodes.sim import SimNode
+        from multicopter_attitude.nodes.sim_node import SimNode
 
         return SimNode(configs, args.by_hand)
     # With vehicles on several computers, each computer has its own of the following.
     suffix = "" if len(configs) == len(own.vehicles) else f"_{own.name}"
     if args.run:
-        from multicopter_attitude.nodes.keeper import KeeperNode
+        from multicopter_attitude.nodes.program_node import ProgramNode
 
-        return KeeperNode(f"{args.node}_keeper{suffix}", configs, args.run)
+        return ProgramNode(f"{args.node}_keeper{suffix}", configs, args.run)
     if args.node == "recorder":
-        from multicopter_attitude.nodes.recorder import RecorderNode
+        from multicopter_attitude.nodes.recorder_node import RecorderNode
 
         return RecorderNode(configs, args.bag, f"recorder{suffix}")
-    from multicopter_attitude.nodes.markers import MarkerNode
+    from multicopter_attitude.nodes.marker_node import MarkerNode
 
     return MarkerNode(configs, f"markers{suffix}")
 

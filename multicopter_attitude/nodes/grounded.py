@@ -3,7 +3,7 @@
 from typing import Any
 
 from multicopter_attitude.crazyflie.wire import Command
-from multicopter_attitude.nodes.bridge import BridgeNode
+from multicopter_attitude.nodes.bridge_node import BridgeNode
 
 
 class GroundedBridgeNode(BridgeNode):

@@ -21,7 +21,7 @@ _DELETE, _START, _STOP, _RESET, _CREATE, _APPEND = 2, 3, 4, 5, 6, 7
 MAX_BLOCKS, MAX_BLOCK_BYTES = 16, 26
 
 
-class Table:
+class TableOfContents:
     """A table of contents: names and types, numbered in order."""
 
     def __init__(self, formats: Mapping[str, str], codes: Mapping[str, int]) -> None:
@@ -48,7 +48,7 @@ class Parameters:
             name: "f" if isinstance(value, float) else "H" if name.endswith("Timeout") else "B"
             for name, value in self._boot.items()
         }
-        self.table = Table(formats, _PARAMETER_CODES)
+        self.table = TableOfContents(formats, _PARAMETER_CODES)
 
     def changes(self) -> dict[str, int | float]:
         """The parameters that do not have their boot values."""
@@ -129,7 +129,9 @@ class Logs:
         self._vehicle = vehicle
         self._blocks: dict[int, _Block] = {}
         self._linked_at = 0.0
-        self.table = Table({k: letter for k, (letter, _) in _readings(vehicle).items()}, _LOG_CODES)
+        self.table = TableOfContents(
+            {k: letter for k, (letter, _) in _readings(vehicle).items()}, _LOG_CODES
+        )
 
     def control(self, data: bytes) -> bytes:
         if data[0] == _RESET:

@@ -5,8 +5,8 @@ from typing import Protocol
 
 from multicopter_attitude.control.algebra import GRAVITY, UP, ZERO, Vec3
 from multicopter_attitude.control.cascade import LIFT, State
-from multicopter_attitude.control.estimator import coast
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, join, line
+from multicopter_attitude.estimation.estimator import coast
 from multicopter_attitude.sim.airframe import STEP
 from multicopter_attitude.sim.noise import Noise
 

@@ -4,16 +4,16 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
-from multicopter_attitude.bag.topics import JOURNALED, topics_of
 from multicopter_attitude.config import Config
 from multicopter_attitude.flight.attitude import AttitudeLoop
 from multicopter_attitude.flight.bridge import Bridge
-from multicopter_attitude.flight.core import Core
 from multicopter_attitude.flight.guard import Guard
-from multicopter_attitude.flight.messages import Event, Graph
-from multicopter_attitude.flight.missions import Mission
-from multicopter_attitude.flight.pilot import Pilot
 from multicopter_attitude.flight.position import PositionLoop
+from multicopter_attitude.interfaces.logic import NodeLogic
+from multicopter_attitude.interfaces.messages import Event, Graph
+from multicopter_attitude.interfaces.topics import JOURNALED, topics_of
+from multicopter_attitude.missions.files import Mission
+from multicopter_attitude.missions.pilot import Pilot
 from multicopter_attitude.sim.vehicle import SimVehicle
 
 PATIENCE = 10.0
@@ -28,7 +28,7 @@ class Sink(Protocol):
     def write(self, topic: str, time: int, data: bytes) -> None: ...
 
 
-class Stack:
+class VehicleNodes:
     """The nodes of one vehicle. Messages pass at once, in the order of their sending."""
 
     def __init__(self, config: Config, mission: Mission | None, flight: "OfflineFlight") -> None:
@@ -40,8 +40,8 @@ class Stack:
         self.pilot = Pilot(config, mission, PATIENCE) if mission else None
         self.events: list[Event] = []
         cores = [self.bridge, self.position, self.attitude, self.guard]
-        self._cores: dict[str, Core] = {c.NAME: c for c in (*cores, self.pilot) if c}
-        self._takers: dict[str, list[Core]] = {}
+        self._cores: dict[str, NodeLogic] = {c.NAME: c for c in (*cores, self.pilot) if c}
+        self._takers: dict[str, list[NodeLogic]] = {}
         for core in self._cores.values():
             for kind in core.INPUTS:
                 self._takers.setdefault(kind, []).append(core)
@@ -49,7 +49,7 @@ class Stack:
         self._journals = {n: self._cores[n].start_journal() for n in JOURNALED if flight.bag}
         self._queue: deque[tuple[str, Any]] = deque()
         self._hung: dict[str, float] = {}
-        self._held: list[tuple[Core, str, Any]] = []
+        self._held: list[tuple[NodeLogic, str, Any]] = []
         for core in cores:
             self._queue += core.take_outputs()
         self.call("bridge", "graph", Graph(server=True))
@@ -102,7 +102,7 @@ class Stack:
             if journal.due(self._flight.now) if only_due else journal.events:
                 self.publish(f"{node}_journal", journal.page())
 
-    def _hand(self, core: Core, kind: str, value: Any) -> Any:
+    def _hand(self, core: NodeLogic, kind: str, value: Any) -> Any:
         if self._hung and f"{core.NAME}_hang" in self._hung:
             if kind not in _STREAMS:
                 self._held.append((core, kind, value))
@@ -170,8 +170,8 @@ class OfflineFlight:
         self.now, self.stamp = 0.0, epoch
         self._rate = max(config.crazyswarm2.command_rate for config in configs)
         self._ticks = 1
-        self.stacks: list[Stack] = []
-        self.stacks += [Stack(c, m, self) for c, m in zip(configs, missions, strict=True)]
+        self.stacks: list[VehicleNodes] = []
+        self.stacks += [VehicleNodes(c, m, self) for c, m in zip(configs, missions, strict=True)]
 
     def skip_to(self, now: float) -> None:
         """Starts at `now` rather than at 0. The vehicles must have been brought there."""

@@ -9,11 +9,11 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import preset_of
 from multicopter_attitude.control.algebra import GRAVITY, Vec3
 from multicopter_attitude.control.cascade import State
-from multicopter_attitude.control.estimator import coast
 from multicopter_attitude.control.rotations import from_yaw, tilt_of
 from multicopter_attitude.crazyflie.telemetry import LOG_RATE, RateLog, VehicleStatus
 from multicopter_attitude.crazyflie.wire import Command
-from multicopter_attitude.flight import modes
+from multicopter_attitude.estimation.estimator import coast
+from multicopter_attitude.interfaces import modes
 from multicopter_attitude.sim import supervisor
 from multicopter_attitude.sim.airframe import STEP
 from multicopter_attitude.sim.condition import condition_of

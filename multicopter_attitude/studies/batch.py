@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import cascade_of, law_of, settings_of, wire_of
-from multicopter_attitude.control import estimator
 from multicopter_attitude.control.algebra import stack
 from multicopter_attitude.control.cascade import Cascade, Reference, State, Wrench
 from multicopter_attitude.control.laws import LAWS, Controller
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.estimation import estimator
 from multicopter_attitude.sim.airframe import STEP
 from multicopter_attitude.sim.condition import condition_of
 from multicopter_attitude.sim.noise import Noise

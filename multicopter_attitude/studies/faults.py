@@ -14,9 +14,9 @@ from multicopter_attitude.config.derived import preset_of
 from multicopter_attitude.control.algebra import UP, Vec3
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight.feasibility import check_mission
-from multicopter_attitude.flight.messages import Task
-from multicopter_attitude.flight.missions import Mission, Step
+from multicopter_attitude.interfaces.messages import Task
+from multicopter_attitude.missions.feasibility import check_mission
+from multicopter_attitude.missions.files import Mission, Step
 from multicopter_attitude.sim.faults import KINDS
 from multicopter_attitude.sim.hand import Hand
 from multicopter_attitude.sim.noise import Noise

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.control.algebra import GRAVITY, Vec3
 from multicopter_attitude.control.cascade import LIFT, State
-from multicopter_attitude.control.estimator import coast
 from multicopter_attitude.errors import InputError
-from multicopter_attitude.flight import modes
+from multicopter_attitude.estimation.estimator import coast
+from multicopter_attitude.interfaces import modes
 from multicopter_attitude.sim.airframe import STEP
 from multicopter_attitude.sim.faults import KINDS
-from multicopter_attitude.sim.offline import OfflineFlight, Stack
+from multicopter_attitude.sim.offline import OfflineFlight, VehicleNodes
 
 MOTIONS = ("carry", "shake", "turn_over", "put_down", "toss")
 MOCAP_RATES = (60.0, 100.0, 120.0, 240.0, 360.0)
@@ -67,7 +67,7 @@ class Motion:
         return float(-np.convolve(recent, np.ones(count), "valid").min() / count / GRAVITY)
 
 
-def waiting_in_hand(config: Config, position: Vec3) -> tuple[OfflineFlight, Stack]:
+def waiting_in_hand(config: Config, position: Vec3) -> tuple[OfflineFlight, VehicleNodes]:
     """A flight whose vehicle is held still at `position`, and has been told to expect a throw."""
     flight = OfflineFlight([config], [None])
     stack, still = flight.stacks[0], np.zeros((1, 3))

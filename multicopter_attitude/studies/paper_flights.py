@@ -11,8 +11,8 @@ from multicopter_attitude.config.derived import cascade_of
 from multicopter_attitude.control.algebra import Vec3, stack
 from multicopter_attitude.control.cascade import Reference, State
 from multicopter_attitude.control.rotations import angle_of, tilt_of
-from multicopter_attitude.flight import modes
-from multicopter_attitude.flight.missions import load_mission
+from multicopter_attitude.interfaces import modes
+from multicopter_attitude.missions.files import load_mission
 from multicopter_attitude.sim.offline import OfflineFlight
 from multicopter_attitude.studies import batch, paper_cases, releases
 

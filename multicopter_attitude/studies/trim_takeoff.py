@@ -8,8 +8,8 @@ from multicopter_attitude.config import Config, changed
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.crazyflie.trim import WORST_TRIM, motor_shares
-from multicopter_attitude.flight import modes
-from multicopter_attitude.flight.missions import load_mission
+from multicopter_attitude.interfaces import modes
+from multicopter_attitude.missions.files import load_mission
 from multicopter_attitude.sim.offline import OfflineFlight
 
 SETTLED, DURATION = 5.0, 7.0

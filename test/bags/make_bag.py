@@ -14,7 +14,7 @@ from flights import Flown
 
 from multicopter_attitude.bag.writer import FORMAT_VERSION
 from multicopter_attitude.control.algebra import IDENTITY, Vec3
-from multicopter_attitude.flight.messages import Pose
+from multicopter_attitude.interfaces.messages import Pose
 
 path = Path(__file__).parent / f"format_{FORMAT_VERSION}"
 if path.exists():

@@ -1,0 +1,1 @@
+"""What passes between the nodes: topics, messages, their bytes, and the journals."""

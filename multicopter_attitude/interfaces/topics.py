@@ -1,0 +1,64 @@
+"""Every topic of a vehicle: its name, type, quality of service, and whether bags hold it."""
+
+from typing import NamedTuple
+
+from multicopter_attitude.config import Config
+from multicopter_attitude.interfaces import cdr
+from multicopter_attitude.interfaces.messages import Claim, Event, Progress, Status, Task
+
+JOURNALED = ("bridge", "position", "attitude")
+
+
+class Topic(NamedTuple):
+    name: str
+    codec: cdr.Codec
+    recorded: bool = False
+    latched: bool = False
+    depth: int = 10
+    reliable: bool = True
+    stream: bool = False
+    """Offered reliably, so that any subscriber matches, but taken best-effort by our nodes. A
+    reliable reader costs its writer time, and holds all messages back while it lacks one."""
+
+
+INFO = Topic("/multicopter_attitude/info", cdr.TEXT, recorded=True, latched=True, depth=1)
+"""A bag's first message: its format version, the code that flew and the parameters, as JSON."""
+
+
+def pose_topic(config: Config) -> str:
+    return config.mocap.topic.replace("{vehicle}", config.name)
+
+
+def topics_of(config: Config) -> dict[str, Topic]:
+    """By the kind under which the objects in `flight` emit and take their values.
+
+    A played bag must not move a vehicle. So it holds neither the command nor anything that gives
+    an order: goal, task, halt, heartbeat. The journals have those.
+    """
+    own, world, body = f"/{config.name}/control", config.mocap.frame, config.name
+    return {
+        "pose": Topic(pose_topic(config), cdr.pose(world), True, reliable=False),
+        "state": Topic(f"{own}/state", cdr.state(world, body), True, stream=True),
+        "reference": Topic(f"{own}/reference", cdr.reference(world, body), True, stream=True),
+        "acceleration": Topic(f"{own}/acceleration", cdr.acceleration(world), True, stream=True),
+        "wrench": Topic(f"{own}/wrench", cdr.wrench(body), True, stream=True),
+        "sent": Topic(f"{own}/sent", cdr.stamped_command(body), True, stream=True),
+        "mode": Topic(f"{own}/mode", cdr.TEXT, True, latched=True, depth=1),
+        "controller": Topic(f"{own}/controller", cdr.TEXT, True, latched=True, depth=1),
+        "event": Topic(f"{own}/events", cdr.record(Event), True, latched=True, depth=50),
+        "diagnostic": Topic("/diagnostics", cdr.DIAGNOSTIC, True),
+        "truth": Topic(f"/{config.name}/sim/truth", cdr.state(world, body), True, stream=True),
+        **{
+            f"{node}_journal": Topic(f"{own}/journal/{node}", cdr.TEXT, True, True, depth=100)
+            for node in JOURNALED
+        },
+        "command": Topic(f"/{config.name}/cmd_vel_legacy", cdr.COMMAND, depth=1),
+        "goal": Topic(f"{own}/goal", cdr.pose(world)),
+        "task": Topic(f"{own}/task", cdr.record(Task)),
+        "progress": Topic(f"{own}/progress", cdr.record(Progress), latched=True),
+        "path": Topic(f"{own}/path", cdr.TEXT, latched=True, depth=1),
+        "status": Topic(f"{own}/status", cdr.record(Status), latched=True, depth=1),
+        "heartbeat": Topic(f"{own}/heartbeat", cdr.FLAG, depth=1, stream=True),
+        "claim": Topic("/all/control/claims", cdr.record(Claim), latched=True, depth=1),
+        "halt": Topic("/all/control/halt", cdr.EMPTY),
+    }

@@ -1,0 +1,1 @@
+"""Mission and trajectory files, the paths that they make, and the pilot that flies them."""

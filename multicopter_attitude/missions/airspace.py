@@ -1,0 +1,51 @@
+"""The geofence, and the distance between vehicles."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import numpy.ma  # Or np.unique loads it in the middle of a take-off.
+
+from multicopter_attitude.config.schema import Geofence
+from multicopter_attitude.control.algebra import Real, Vec3, maximum, stack
+from multicopter_attitude.control.trajectory import Trajectory
+from multicopter_attitude.interfaces.messages import Claim
+
+CELL = 0.05
+"""Metres: ground tracks are kept as the centres of the squares that they cross."""
+
+
+def beyond(fence: Geofence, position: Vec3) -> Real:
+    """How far outside the box a position lies, on its worst axis. Negative inside."""
+    (x, y, z), low, high = position, fence.min, fence.max
+    sides = maximum(maximum(low[0] - x, x - high[0]), maximum(low[1] - y, y - high[1]))
+    return maximum(sides, maximum(low[2] - z, z - high[2]))
+
+
+def describe(position: Sequence[float]) -> str:
+    return "(" + ", ".join(f"{round(value, 2) + 0.0:.2f}" for value in position) + ")"
+
+
+def ground_track(paths: Iterable[Trajectory]) -> tuple[Any, ...]:
+    points = np.concatenate([stack(path.sample(0.02, 2000)[1].position)[:, :2] for path in paths])
+    return tuple((np.unique(np.round(points / CELL), axis=0) * CELL).round(3).tolist())
+
+
+def conflict(track: Sequence[Any], claims: Iterable[Claim], separation: float) -> str:
+    """Says where `track` comes too close to a claim, if it does.
+
+    Height and time do not count: a vehicle may have to come down anywhere, and at any moment.
+    """
+    own = np.asarray(track) @ (1.0, 1.0j)
+    for claim in claims:
+        other = np.asarray(claim.track) @ (1.0, 1.0j)
+        for part in np.array_split(own, len(own) // 200 + 1):
+            distances = np.abs(part[:, None] - other).min(axis=1)
+            if distances.min() < separation - 1e-9:
+                place = part[distances.argmin()]
+                return (
+                    f"at {describe((place.real, place.imag))} it comes within "
+                    f"{distances.min():.2f} m of {claim.vehicle} or its path, and "
+                    f"safety.separation is {separation:g} m"
+                )
+    return ""

@@ -1,0 +1,190 @@
+"""Flies a mission as a user would: by the bridge's services and the position node's tasks."""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any, ClassVar
+
+from multicopter_attitude.config import Config
+from multicopter_attitude.config.values import SPECS
+from multicopter_attitude.control.trajectory import Setpoint
+from multicopter_attitude.errors import InputError
+from multicopter_attitude.interfaces import modes
+from multicopter_attitude.interfaces.logic import NodeLogic
+from multicopter_attitude.interfaces.messages import Event, Progress, Reply, Status, Task
+from multicopter_attitude.missions.feasibility import check_mission, task_of
+from multicopter_attitude.missions.files import Mission, Step
+
+REPLY_TIMEOUT = 10.0
+BRIDGE_TIMEOUT = 5.0
+Steps = Generator[None, None, None]
+
+
+def outcome_of(failsafe: str) -> str:
+    """How a flight counts that this failsafe has ended, unless the vehicle has crashed."""
+    return {"stop": "stopped", "refused": "refused"}.get(failsafe, "failsafe")
+
+
+class _Abort(Exception):
+    """The outcome and its reason."""
+
+
+class Pilot(NodeLogic):
+    """`outcome` becomes landed, refused, aborted, failsafe, crashed or stopped."""
+
+    NAME = "pilot"
+    INPUTS: ClassVar[dict[str, Any]] = {
+        "status": Status,
+        "progress": Progress,
+        "event": Event,
+        "reply": Reply,
+        "cancel": None,
+        "tick": None,
+    }
+
+    def __init__(self, config: Config, mission: Mission, patience: float) -> None:
+        """`patience` is how many seconds to wait for the vehicle to become ready."""
+        super().__init__(config)
+        self.outcome = self.reason = ""
+        self._mission, self._patience = mission, patience
+        self._now = 0.0
+        self._status: Status
+        self._status_at = math.inf
+        self._progress: dict[int, Progress] = {}
+        self._reply: Reply | None = None
+        self._tasks = 0
+        self._flight: int | None = None
+        self._airborne = self._cancelled = False
+        self._law_failure = ""
+        self._script = self._run()
+
+    def _on_status(self, now: float, status: Status) -> None:
+        self._status, self._status_at = status, now
+
+    def _on_progress(self, now: float, progress: Progress) -> None:
+        self._progress[progress.id] = progress
+
+    def _on_event(self, now: float, event: Event) -> None:
+        if event.code == "controller_failed":
+            self._law_failure = event.text
+
+    def _on_reply(self, now: float, reply: Reply) -> None:
+        self._reply = reply
+
+    def _on_cancel(self, now: float, _: None) -> None:
+        """After "land", a mission that is still or again on the ground must stay there."""
+        self._cancelled = True
+
+    def _on_tick(self, now: float, _: None) -> None:
+        self._now = now
+        next(self._script, None)
+
+    def _run(self) -> Steps:
+        try:
+            if not (yield from self._wait(lambda: self._status_at < math.inf, self._patience)):
+                raise _Abort("refused", "The bridge did not start.")
+            for index, step in enumerate(self._mission.steps):
+                if step.kind in ("takeoff", "throw"):
+                    yield from self._start(index)
+                else:
+                    yield from self._step(step)
+            outcome, self.reason = "landed", self._law_failure
+        except _Abort as abort:
+            outcome, self.reason = abort.args
+            if self._airborne:
+                self._emit("request", "land")
+            while self._airborne and self._status.mode not in modes.AT_REST and not self._silent():
+                yield
+            if self._airborne and self._status.mode == modes.CRASHED:
+                outcome = "crashed"
+            elif self._airborne and self._status.failsafe == "stop":
+                outcome, self.reason = "stopped", self._status.reason
+        self.outcome = outcome
+
+    def _silent(self) -> bool:
+        return self._now - self._status_at > BRIDGE_TIMEOUT
+
+    def _wait(
+        self, done: Callable[[], Any], seconds: float = math.inf
+    ) -> Generator[None, None, bool]:
+        """Until `done` or the time is up. Any failsafe ends the mission."""
+        deadline = self._now + seconds
+        while True:
+            if self._silent():
+                raise _Abort("stopped", "The bridge has fallen silent.")
+            # A stop before the first take-off counts too, or `reset` would start the motors.
+            if self._status_at < math.inf and self._status.flights >= (self._flight or 0):
+                status = self._status
+                if status.failsafe:
+                    raise _Abort(outcome_of(status.failsafe), status.reason)
+                if self._airborne and status.mode in (modes.LANDING, modes.IDLE):
+                    raise _Abort("aborted", "The vehicle was told to land.")
+            if done():
+                return True
+            if self._now >= deadline:
+                return False
+            yield
+
+    def _ask(self, kind: str, value: Any) -> Steps:
+        self._reply = None
+        self._emit(kind, value)
+        yield from self._wait(lambda: self._reply, REPLY_TIMEOUT)
+        reply: Reply = self._reply or Reply(False, f"No answer to {value}.")
+        if not reply.ok:
+            raise _Abort("aborted" if self._airborne else "refused", reply.text)
+
+    def _order(self, task: Task) -> int:
+        self._tasks += 1
+        self._emit("task", task._replace(id=self._tasks))
+        return self._tasks
+
+    def _until(self, task_id: int, state: str, seconds: float = math.inf) -> Steps:
+        def answer() -> Progress:
+            return self._progress.get(task_id, Progress(task_id, ""))
+
+        yield from self._wait(lambda: answer().state in (state, "refused"), seconds)
+        if answer().state != state:
+            reason = answer().reason or "The position node does not answer."
+            raise _Abort("aborted" if self._airborne else "refused", f"Task refused: {reason}")
+
+    def _start(self, index: int) -> Steps:
+        step = self._mission.steps[index]
+        yield from self._wait(lambda: not self._status.refusals, self._patience)
+        status = self._status
+        if step.kind == "takeoff" and status.refusals:
+            raise _Abort("refused", " ".join(text for _, text in status.refusals))
+        try:
+            start = Setpoint(status.position, yaw=status.yaw)
+            # The first take-off checks all steps, so that they are numbered as in the file.
+            first = 0 if self._flight is None else index
+            route = check_mission(self._mission.steps[first:], self._config, start)
+        except InputError as error:
+            raise _Abort("refused", str(error)) from None
+        if step.kind == "takeoff":
+            crowd = len(self._config.vehicles) > 1
+            task_id = self._order(task_of(step, self._config)._replace(route=route * crowd))
+            yield from self._until(task_id, "accepted", REPLY_TIMEOUT)
+        if self._cancelled:
+            raise _Abort("aborted", "The vehicle was told to land.")
+        yield from self._ask("request", step.kind)
+        self._flight, self._airborne = status.flights + 1, True
+        if step.kind == "takeoff":
+            yield from self._until(task_id, "done")
+        yield from self._wait(lambda: self._status.mode == modes.FLYING)
+
+    def _step(self, step: Step) -> Steps:
+        if step.kind == "hold":
+            yield from self._wait(lambda: False, step.value)
+        elif step.kind == "set":
+            for node in ("attitude", "position"):
+                if values := {k: v for k, v in step.value.items() if SPECS[k].live == node}:
+                    yield from self._ask("set_parameters", (node, values))
+        elif step.kind == "land":
+            self._airborne = False
+            try:
+                yield from self._ask("request", "land")
+                yield from self._wait(lambda: self._status.mode == modes.IDLE)
+            except _Abort:
+                self._airborne = True
+                raise
+        else:
+            yield from self._until(self._order(step.value), "done")

@@ -1,0 +1,112 @@
+"""The node of the `fly` command itself: it flies the missions, and stops all vehicles at once."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from rcl_interfaces.srv import SetParameters
+from std_srvs.srv import Trigger
+
+from multicopter_attitude.config import Config
+from multicopter_attitude.interfaces.messages import Reply, Status
+from multicopter_attitude.interfaces.topics import topics_of
+from multicopter_attitude.missions.pilot import Pilot
+from multicopter_attitude.nodes.common import graph
+from multicopter_attitude.nodes.common.base import BaseNode
+from multicopter_attitude.nodes.common.server_link import set_request
+
+
+class VehicleClient:
+    """The operator's view of one vehicle, and its pilot if it has a mission."""
+
+    def __init__(self, shell: BaseNode, config: Config) -> None:
+        self.config, self._shell = config, shell
+        self.pilot: Pilot | None = None
+        self.status: Status | None = None
+        self.status_at = 0.0
+        self.controller = config.controller
+        topics, node = topics_of(config), shell.node
+        self._tasks, self._encode_task = (
+            shell.publisher(topics["task"]),
+            topics["task"].codec.encode,
+        )
+        self._clients = {
+            name: node.create_client(Trigger, f"/{config.name}/control/{name}")
+            for name in ("takeoff", "land", "throw")
+        } | {
+            name: node.create_client(SetParameters, f"/{config.name}/{name}/set_parameters")
+            for name in ("position", "attitude")
+        }
+        for kind in ("status", "progress", "event", "controller"):
+            shell.subscribe(topics[kind], partial(self._hear, kind))
+
+    def linked(self) -> bool:
+        """Whether orders would arrive. One that is sent before discovery has ended is lost."""
+        served = all(client.service_is_ready() for client in self._clients.values())
+        return bool(self.status and served and self._tasks.get_subscription_count())
+
+    def tick(self) -> None:
+        self._hear("tick", None)
+
+    def land(self) -> None:
+        self._hear("cancel", None)
+        self._request("land")
+
+    def _request(self, service: str) -> Any:
+        return self._clients[service].call_async(Trigger.Request())
+
+    def _hear(self, kind: str, value: Any) -> None:
+        if kind == "status":
+            self.status, self.status_at = value, self._shell.now()
+        elif kind == "controller":
+            self.controller = value
+        if not (self.pilot and kind in self.pilot.INPUTS):
+            return
+        self.pilot.handle(kind, self._shell.now(), value)
+        for order, content in self.pilot.take_outputs():
+            if order == "task":
+                self._tasks.publish(self._encode_task(content))
+            elif order == "request":
+                self._request(content).add_done_callback(self._on_trigger)
+            elif order == "set_parameters":
+                node, values = content
+                self._clients[node].call_async(set_request(values)).add_done_callback(self._on_set)
+
+    def _on_trigger(self, future: Any) -> None:
+        self._hear("reply", Reply(future.result().success, future.result().message))
+
+    def _on_set(self, future: Any) -> None:
+        reasons = [result.reason for result in future.result().results if not result.successful]
+        self._hear("reply", Reply(not reasons, " ".join(reasons)))
+
+
+class OperatorNode(BaseNode):
+    def __init__(self, configs: Sequence[Config]) -> None:
+        first = configs[0]
+        super().__init__(
+            "operator" + ("" if len(configs) == len(first.vehicles) else f"_{first.name}")
+        )
+        self._configs = configs
+        self.seats: dict[str, VehicleClient] = {}
+
+    def obstacle(self) -> str:
+        return graph.first_obstacle(self, self._configs)
+
+    def take_seats(self) -> None:
+        self.seats = {config.name: VehicleClient(self, config) for config in self._configs}
+        self._send_halt = self.sender(topics_of(self._configs[0])["halt"])
+        self.node.create_service(Trigger, "/all/control/stop", partial(self._serve, self.stop_all))
+        self.node.create_service(Trigger, "/all/control/land", partial(self._serve, self.land_all))
+
+    def stop_all(self) -> None:
+        """Reaches every bridge, also those on other computers."""
+        self._send_halt(None)
+
+    def land_all(self) -> None:
+        for seat in self.seats.values():
+            seat.land()
+
+    def _serve(self, action: Any, _: Any, response: Any) -> Any:
+        action()
+        response.success = True
+        return response

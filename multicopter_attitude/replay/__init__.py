@@ -1,0 +1,1 @@
+"""Runs recorded inputs through the nodes' logic again."""
