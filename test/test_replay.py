@@ -16,7 +16,7 @@ from multicopter_attitude.cli import main
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.files import read_entries
 from multicopter_attitude.control.algebra import IDENTITY, Vec3
-from multicopter_attitude.flight.bridge import Bridge
+from multicopter_attitude.flight.sequencer import Sequencer
 from multicopter_attitude.interfaces import cdr
 from multicopter_attitude.interfaces.messages import Pose
 from multicopter_attitude.interfaces.topics import INFO, JOURNALED, topics_of
@@ -303,7 +303,7 @@ def test_flying_again_does_not_start_from_a_recomputation_that_has_gone_astray(
     eventful, replay, monkeypatch
 ):
     # This code refuses the recorded take-off, and so would never be in the air.
-    monkeypatch.setattr(Bridge, "_refusals", lambda *_: [("new_rule", "Not today.")])
+    monkeypatch.setattr(Sequencer, "refusals", lambda *_: [("new_rule", "Not today.")])
     result = replay(eventful[0], "--from", 0)
     assert 2.0 < result["start"] < 2.6  # The take-off was at 1.6 s, and here is the next snapshot.
     assert result["separation"] < 0.03

@@ -79,6 +79,10 @@ class Tracker(Stateful):
         self.gap = self.silence = 0.0
         return "ok"
 
+    def correct(self, state: State) -> None:
+        """For a caller who knows the latest state better."""
+        self.state = state
+
 
 def is_valid(position: Vec3, attitude: Quat) -> bool:
     """False for what drivers publish for a hidden body: NaN, a zero quaternion, the origin."""

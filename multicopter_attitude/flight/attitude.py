@@ -17,7 +17,7 @@ from multicopter_attitude.control.laws import DEFAULT_LAW, LAWS
 from multicopter_attitude.control.rotations import angle_of
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.interfaces import modes
-from multicopter_attitude.interfaces.logic import NodeLogic
+from multicopter_attitude.interfaces.logic import Handlers, NodeLogic
 from multicopter_attitude.interfaces.messages import Acceleration, Diagnostic, Reply
 
 MAX_WAITING = 20
@@ -46,6 +46,15 @@ class AttitudeLoop(NodeLogic):
         """Why the default law has taken over, if it has."""
         self.diagnostic_stamp = 0
         self._emit("controller", config.controller)
+
+    def _handlers(self) -> Handlers:
+        return {
+            "state": self._on_state,
+            "reference": self._on_reference,
+            "acceleration": self._on_acceleration,
+            "mode": self._on_mode,
+            "parameters": self._on_parameters,
+        }
 
     def _configure(self, config: Config) -> None:
         self._law, self._fallback = law_of(config), law_of(config, DEFAULT_LAW)

@@ -29,8 +29,10 @@ class EmergencyDescent:
         """`stalled` is the seconds for which the vehicle has been seen to keep its height."""
         speed = clip(BLIND_SPEED * (state.position.z - self._floor), BLIND_SPEED, HIGH_SPEED)
         wanted = Vec3(0.0, 0.0, -(speed if blind else SEEING_SPEED))
-        push = K_VELOCITY * (wanted - state.velocity_world) - navigator.disturbance(wanted)
+        push = K_VELOCITY * (wanted - state.velocity_world) - navigator.forces.disturbance(wanted)
         push = push - UP * (PRESS * stalled)
-        acceleration = self._cascade.limit((push + LIFT) * (1.0 / navigator.thrust_scale) - LIFT)
+        acceleration = self._cascade.limit(
+            (push + LIFT) * (1.0 / navigator.forces.thrust_scale) - LIFT
+        )
         reference = Reference(attitude=from_yaw(yaw_of(state.attitude)))
         return self._cascade.wrench(self._law, state, reference, acceleration)

@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.interfaces.logic import NodeLogic
+from multicopter_attitude.interfaces.logic import Handlers, NodeLogic
 
 REPEATS = 3
 
@@ -20,6 +20,9 @@ class Guard(NodeLogic):
         self.powered = False
         self.ticks = 0
         self.calls = 0
+
+    def _handlers(self) -> Handlers:
+        return {"heartbeat": self._on_heartbeat, "tick": self._on_tick}
 
     def _on_heartbeat(self, now: float, powered: bool) -> None:
         self.heard_at, self.powered, self.ticks, self.calls = now, powered, 0, 0

@@ -14,6 +14,7 @@ from multicopter_attitude.snapshot import Stateful
 
 FRESH = 0.05
 """Seconds for which a pose counts as the present."""
+POSE_LATENCY = 0.05
 TOUCHDOWN_HEIGHT = 0.02
 LIFTOFF_TIMEOUT = 5.0
 UNSEEN_CLIMB, SEEN_CLIMB = 2.0, 0.03
@@ -69,6 +70,20 @@ class ModeMachine(Stateful):
         elif mode not in modes.POWERED:
             self.launched_at = -math.inf
         self._announce(before, code, text)
+
+    def catch(self, seen: Conditions) -> bool:
+        """The vehicle is in free fall. Starts the motors, if it is where they may start."""
+        config, state = self._config, seen.state
+        # A falling vehicle is already lower than its pose says.
+        height = state.position.z + POSE_LATENCY * min(state.velocity_world.z, 0.0) - 0.002
+        allowed = (
+            seen.pose_steps == self.pose_steps
+            and height > config.flight.floor_height + config.throw.min_height
+            and beyond(config.geofence, state.position) < 0.0
+        )
+        if allowed:
+            self.enter(seen, modes.RECOVERING, "thrown", "Free fall: motors on.")
+        return allowed
 
     def stalled(self, now: float) -> float:
         """Seconds for which an emergency landing has been seen not to sink."""

@@ -1,8 +1,12 @@
-"""When the bridge starts a control cycle."""
+"""When the bridge starts a control cycle, and which answer it still takes."""
 
 import math
 
+from multicopter_attitude.control.algebra import Vec3
+from multicopter_attitude.control.cascade import State
 from multicopter_attitude.snapshot import Stateful
+
+MAX_WRENCH_AGE = 0.1
 
 
 class Pacer(Stateful):
@@ -36,8 +40,38 @@ class RateMeter(Stateful):
         self.count = 0
         self.started_at = 0.0
 
+    def add(self) -> None:
+        self.count += 1
+
     def read(self, now: float) -> float:
         if now - self.started_at >= 0.5:
             self.rate = self.count / (now - self.started_at)
             self.count, self.started_at = 0, now
         return self.rate
+
+
+class OpenCycles(Stateful):
+    """The states that have gone out, and that no wrench has answered yet."""
+
+    def __init__(self) -> None:
+        self.awaited: dict[int, tuple[float, Vec3, bool]] = {}
+        """For each stamp: its time, its body rate, and whether to fly the answer."""
+        self.unanswered = 0
+        self.wrench_at = -math.inf
+
+    def open(self, now: float, state: State, wanted: bool) -> None:
+        self.unanswered += 1
+        self.awaited[state.stamp] = (now, state.rate_body, wanted)
+        if len(self.awaited) > 20:
+            del self.awaited[next(iter(self.awaited))]
+
+    def close(self, now: float, stamp: int) -> Vec3 | None:
+        """The body rate of that cycle, unless its wrench is unknown, used, late or unwanted."""
+        if stamp not in self.awaited:
+            return None
+        started_at, rate_body, wanted = self.awaited[stamp]
+        self.awaited = {later: rest for later, rest in self.awaited.items() if later > stamp}
+        if now - started_at > MAX_WRENCH_AGE:
+            return None
+        self.wrench_at, self.unanswered = now, 0
+        return rate_body if wanted else None

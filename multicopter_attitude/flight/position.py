@@ -11,7 +11,7 @@ from multicopter_attitude.control.cascade import Reference, State
 from multicopter_attitude.control.rotations import from_yaw, tilt_of, yaw_of
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line, reference_at
 from multicopter_attitude.interfaces import modes
-from multicopter_attitude.interfaces.logic import RECORDS, NodeLogic
+from multicopter_attitude.interfaces.logic import RECORDS, Handlers, NodeLogic
 from multicopter_attitude.interfaces.messages import (
     Acceleration,
     Claim,
@@ -64,6 +64,16 @@ class PositionLoop(NodeLogic):
         self.route: list[Any] = []
         self.claim = Claim(config.name, False, ())
         self.claims: dict[str, Claim] = {}
+
+    def _handlers(self) -> Handlers:
+        return {
+            "state": self._on_state,
+            "mode": self._on_mode,
+            "goal": self._on_goal,
+            "task": self._on_task,
+            "claim": self._on_claim,
+            "parameters": self._on_parameters,
+        }
 
     def _configure(self, config: Config) -> None:
         self._cascade = cascade_of(config)

@@ -1,7 +1,7 @@
-"""What all nodes' decision objects share: one way in, one way out, and a journal."""
+"""What the logic of all nodes shares: one way in, one way out, and a journal."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config, changed
@@ -11,6 +11,8 @@ from multicopter_attitude.interfaces.journal_fields import ARRAYS, RECORD_FIELDS
 from multicopter_attitude.interfaces.journal_format import FORMAT_VERSION, input_fields, store_state
 from multicopter_attitude.interfaces.messages import Event, Reply
 from multicopter_attitude.snapshot import Stateful
+
+Handlers = dict[str, Callable[[float, Any], Any]]
 
 PAGE_SECONDS = 0.2
 PAGES_PER_SNAPSHOT = 10
@@ -50,12 +52,12 @@ class NodeLogic(Stateful):
 
     NAME: ClassVar[str]
     INPUTS: ClassVar[dict[str, Any]]
-    """The type of each kind of input. The method `_on_<kind>` takes it. Bags store the kinds."""
+    """The type of each kind of input. Bags store the kinds."""
 
     def __init__(self, config: Config) -> None:
         self._config = self._start_config = config
         self._outputs: list[tuple[str, Any]] = []
-        self._handlers = {kind: getattr(self, f"_on_{kind}") for kind in self.INPUTS}
+        self._handler_of = self._handlers()
         self._journal: Journal | None = None
         self.stamp = 0
         """That of the latest cycle."""
@@ -70,7 +72,7 @@ class NodeLogic(Stateful):
         """`now` is seconds on a monotonic clock. Requests return a Reply."""
         if self._journal is not None:
             self._journal.events.append((kind, now, value))
-        return self._handlers[kind](now, value)
+        return self._handler_of[kind](now, value)
 
     def take_outputs(self) -> list[tuple[str, Any]]:
         """What was emitted since the last call, as kinds and values."""
@@ -80,6 +82,10 @@ class NodeLogic(Stateful):
     def restore(self, data: Mapping[str, Any], records: Mapping[str, Any] = RECORDS) -> None:
         super().restore(data, records)
         self._configure(changed(self._start_config, self.changes))
+
+    def _handlers(self) -> Handlers:
+        """What takes each kind of input. This default serves subclasses written for 0.1.0."""
+        return {kind: getattr(self, f"_on_{kind}") for kind in self.INPUTS}
 
     def _emit(self, kind: str, value: Any) -> None:
         self._outputs.append((kind, value))

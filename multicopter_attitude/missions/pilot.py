@@ -9,7 +9,7 @@ from multicopter_attitude.config.values import SPECS
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.interfaces import modes
-from multicopter_attitude.interfaces.logic import NodeLogic
+from multicopter_attitude.interfaces.logic import Handlers, NodeLogic
 from multicopter_attitude.interfaces.messages import Event, Progress, Reply, Status, Task
 from multicopter_attitude.missions.feasibility import check_mission, task_of
 from multicopter_attitude.missions.files import Mission, Step
@@ -56,6 +56,16 @@ class Pilot(NodeLogic):
         self._airborne = self._cancelled = False
         self._law_failure = ""
         self._script = self._run()
+
+    def _handlers(self) -> Handlers:
+        return {
+            "status": self._on_status,
+            "progress": self._on_progress,
+            "event": self._on_event,
+            "reply": self._on_reply,
+            "cancel": self._on_cancel,
+            "tick": self._on_tick,
+        }
 
     def _on_status(self, now: float, status: Status) -> None:
         self._status, self._status_at = status, now

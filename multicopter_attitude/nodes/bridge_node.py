@@ -7,7 +7,8 @@ from std_srvs.srv import Trigger
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.crazyflie.wire import Command
-from multicopter_attitude.flight.bridge import SERVICES, Bridge
+from multicopter_attitude.flight.bridge import Bridge
+from multicopter_attitude.flight.sequencer import SERVICES
 from multicopter_attitude.interfaces.messages import Graph
 from multicopter_attitude.nodes.common import graph
 from multicopter_attitude.nodes.common.control import ControlNode
@@ -33,7 +34,7 @@ class BridgeNode(ControlNode):
         if not self._started:
             if self.now() > QUIET_START:
                 self._start()
-        elif self._bridge.finished:
+        elif self._bridge.sequencer.finished:
             for _, text in self._bridge.handshake.problems:
                 self.log("warning", text)
             self.finish()
@@ -45,7 +46,7 @@ class BridgeNode(ControlNode):
     def wind_down(self, urgent: bool, orphaned: bool, waited: float) -> None:
         if not self._started:
             self.finish()
-        elif not self._bridge.closing:
+        elif not self._bridge.sequencer.closing:
             self.handle("shutdown")
         if self._started and urgent and not self._stopped:
             self._stopped = True

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from multicopter_attitude.bag.progress import watched
 from multicopter_attitude.bag.reader import Bag
-from multicopter_attitude.flight.bridge import MAX_WRENCH_AGE
+from multicopter_attitude.flight.pacing import MAX_WRENCH_AGE
 from multicopter_attitude.interfaces.topics import JOURNALED, Topic, topics_of
 from multicopter_attitude.replay.journal import Hole, JournalPlayer, Setup
 

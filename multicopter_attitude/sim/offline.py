@@ -203,6 +203,6 @@ class OfflineFlight:
     def close(self) -> None:
         for stack in self.stacks:
             stack.call("bridge", "shutdown")
-        self.run_until(lambda: all(stack.bridge.finished for stack in self.stacks), 30.0)
+        self.run_until(lambda: all(stack.bridge.sequencer.finished for stack in self.stacks), 30.0)
         for stack in self.stacks:
             stack.write_journals(only_due=False)

@@ -1,0 +1,31 @@
+"""What the vehicle should be doing by now, given the commands that it was sent."""
+
+import math
+
+from multicopter_attitude.config import Config
+from multicopter_attitude.control.algebra import ZERO, Vec3
+from multicopter_attitude.snapshot import Stateful
+
+# Seconds by which the vehicle trails a command, the radio included.
+RATE_LAG, THRUST_LAG = 0.04, 0.09
+
+
+class CommandResponse(Stateful):
+    """Rates are in the body frame. Thrust is for each kg of the configured mass, in m/s^2."""
+
+    def __init__(self, config: Config) -> None:
+        matched = config.crazyswarm2.rate_loop == "matched"
+        self._yaw_lag = 1.0 / config.gains.k_rate[2] if matched else 0.1
+        self.rate_command = self.rate = ZERO
+        self.thrust_command = self.thrust = 0.0
+
+    def command(self, rate_body: Vec3, thrust: float) -> None:
+        self.rate_command, self.thrust_command = rate_body, thrust
+
+    def correct_rate(self, rate_body: Vec3) -> None:
+        self.rate = rate_body
+
+    def advance(self, step: float) -> None:
+        tilt, yaw = 1.0 - math.exp(-step / RATE_LAG), 1.0 - math.exp(-step / self._yaw_lag)
+        self.rate = self.rate + (self.rate_command - self.rate).times((tilt, tilt, yaw))
+        self.thrust += (self.thrust_command - self.thrust) * (1.0 - math.exp(-step / THRUST_LAG))
