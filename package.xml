@@ -13,10 +13,12 @@
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
 
   <!-- For real flight: Crazyswarm2 and the VRPN client. The names of its servers' packages
@@ -26,6 +28,7 @@
   <exec_depend>vrpn_mocap</exec_depend>
 
   <!-- mcap, plotly and rosbags come from pip, as the README says. They bring lz4 and zstandard. -->
+  <exec_depend>python3-bs4</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

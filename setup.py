@@ -27,6 +27,7 @@ setup(
         (f"share/{NAME}/config/gains", glob("config/gains/*.yaml")),
     ],
     install_requires=[
+        "beautifulsoup4>=4.10",
         "lz4>=3.1",
         "matplotlib>=3.5",
         "mcap>=1.5",

@@ -7,6 +7,15 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """Bad input. The message names the cause, and the command exits with status 2."""
 
+    def __init__(self, *args: object, keys: Iterable[str] = ()) -> None:
+        super().__init__(*args)
+        self.keys = tuple(keys)
+        """The parameters that are at fault, where that is known."""
+
+
+class ControllerError(InputError):
+    """A law of the user's own cannot be loaded, or must not fly."""
+
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that proposes the nearest choice, or lists them if none is near."""

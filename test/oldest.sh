@@ -18,7 +18,7 @@ if [ ! -d $venv ]; then
 fi
 pip="$venv/bin/python -m pip -q --disable-pip-version-check"
 $pip install --no-warn-conflicts "numpy==1.21.*" "scipy==1.8.*" "transforms3d==0.3.1" pyyaml tqdm \
-    "pytest<9.1" "hypothesis<6.100"
+    "beautifulsoup4==4.10.*" "pytest<9.1" "hypothesis<6.100"
 # The docs' own pip lines, which must leave that NumPy in place.
 grep -h '^pip install' README.md docs/first-flight.md | while read -r _ arguments; do
     eval "$pip $arguments --no-warn-conflicts"
@@ -30,4 +30,4 @@ $venv/bin/python -m multicopter_attitude simulate --mission hover --out "$out/ba
 $venv/bin/python -m multicopter_attitude report "$out/bag" --out "$out/report.html"
 $venv/bin/python -c "import cflib.crtp, cflib.crazyflie.swarm"  # Or its tests would only skip.
 $venv/bin/python -m pytest -q test/test_laws.py test/test_cascade.py test/test_plant.py \
-    test/test_cflib.py
+    test/test_cflib.py test/test_textfiles.py

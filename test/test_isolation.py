@@ -1,7 +1,9 @@
 """What keeps a simulation or a played bag from a real vehicle. No ROS process starts here."""
 
 import json
+import shlex
 import socket
+from xml.etree import ElementTree
 
 import pytest
 from flights import fly
@@ -54,6 +56,20 @@ def test_humble_does_not_trust_a_range_that_it_would_ignore(monkeypatch):
     isolation.isolate(environment)
     isolation._held.pop().close()
     assert environment["ROS_DOMAIN_ID"] != "7"
+
+
+@pytest.mark.parametrize("own", ["", "file:///lab/cyclone.xml"])
+def test_cyclone_gets_room_for_the_largest_fleet_and_nothing_else(own):
+    environment = {"RMW_IMPLEMENTATION": "rmw_cyclonedds_cpp", "CYCLONEDDS_URI": own}
+    joining = dict(word.split("=", 1) for word in shlex.split(isolation.isolate(environment))[1:])
+    isolation._held.pop().close()
+    assert joining["CYCLONEDDS_URI"] == environment["CYCLONEDDS_URI"]
+    discovery, limit = ElementTree.fromstring(joining["CYCLONEDDS_URI"]).iter()
+    assert (discovery.tag, limit.tag) == ("Discovery", "MaxAutoParticipantIndex")
+    # A domain has 250 ports, and a participant takes 10 + 2 * index and the next.
+    assert 16 * 4 + 10 < int(limit.text) <= (249 - 11) / 2
+    isolation.isolate(joining)
+    assert joining["ROS_DOMAIN_ID"] == environment["ROS_DOMAIN_ID"]
 
 
 def test_a_domain_that_is_reserved_or_in_use_is_passed_over():

@@ -66,7 +66,10 @@ def check_laws(config: Config) -> list[str]:
     # With only built-in laws the keys are idle, so that `--set controller=...` can swap back.
     for key in config.controller_params.keys() - used if names else ():
         known = {p for name in names for p in inspect.signature(find_class(name)).parameters}
-        raise InputError(f"No law takes '{OWN_PREFIX}{key}'. {suggest(key, sorted(known))}")
+        raise InputError(
+            f"No law takes '{OWN_PREFIX}{key}'. {suggest(key, sorted(known))}",
+            keys=[OWN_PREFIX + key],
+        )
     period = 1.0 / config.crazyswarm2.command_rate
     return [
         warning

@@ -67,7 +67,7 @@ def apply(
         if any(entry.key.startswith(("controller", "spare_controllers")) for entry in own):
             check_laws(config)
     except InputError as error:
-        blamed = [entry for entry in own if entry.key in str(error)] or own
+        blamed = [entry for entry in own if entry.key in error.keys] or own
         sources = ", ".join(dict.fromkeys(entry.source for entry in blamed))
         raise InputError(f"{sources}: {error}" if sources else str(error)) from None
     return config
@@ -83,7 +83,7 @@ def read_entries(files: Iterable[str | Path], settings: Iterable[str]) -> list[E
             if entry.key == "controller":
                 find_class(value)
         except InputError as error:
-            named = entry.key != "controller" or "'controller'" in str(error)
+            named = entry.key != "controller" or entry.key in error.keys
             where = "" if named else "in 'controller': "
             where += "" if entry.nodes == "/**" else f"under '{entry.nodes}': "
             raise InputError(f"{entry.source}: {where}{error}") from None

@@ -1,15 +1,29 @@
-"""Finds the files that we ship in config/. The launch files import this, so it stays light."""
+"""Finds the files that we ship in config/."""
 
+import contextlib
+import importlib.metadata
+from collections.abc import Iterator
 from pathlib import Path
 
 from multicopter_attitude.errors import InputError
 
+PACKAGE = "multicopter_attitude"
+
 
 def config_folder() -> Path:
-    """In a checkout, or below the prefix into which pip or colcon has installed us."""
-    package = Path(__file__).absolute().parents[1]
-    shared = [parent / "share" / package.name / "config" for parent in package.parents]
-    for folder in (package.resolve().parent / "config", *shared):
+    for folder in _candidates():
         if (folder / "controller.yaml").is_file():
             return folder
     raise InputError("The package's config folder was not installed.")
+
+
+def _candidates() -> Iterator[Path]:
+    """A checkout's, a ROS workspace's, and that of pip, which needs no ROS."""
+    yield Path(__file__).resolve().parents[2] / "config"
+    with contextlib.suppress(ImportError, LookupError, OSError):
+        from ament_index_python import get_package_share_path
+
+        yield get_package_share_path(PACKAGE) / "config"
+    with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+        files = importlib.metadata.files(PACKAGE) or []
+        yield from (Path(f.locate()).resolve().parent for f in files if f.name == "controller.yaml")

@@ -64,11 +64,12 @@ def checked(key: str, value: Any) -> Any:
             raise InputError(f"'{key}' is a group, with parameters such as '{members[0]}'.")
         raise InputError(f"Unknown parameter '{key}'. {suggest(key, SPECS)}")
     try:
-        return _convert(SPECS[key], value) if key in SPECS else _own(value)
+        value = _convert(SPECS[key], value) if key in SPECS else _own(value)
     except InputError as error:
-        raise InputError(
-            f"'{key}' {error}".rstrip(".") + ("" if "?" in str(error) else ".")
-        ) from None
+        raise InputError(f"'{key}' {error}.", keys=[key]) from None
+    if key in SPECS and (choices := SPECS[key].choices) and value not in choices:
+        raise InputError(f"'{key}' cannot be '{value}'. {suggest(value, choices)}", keys=[key])
+    return value
 
 
 def _convert(spec: Spec, value: Any) -> Any:
@@ -83,8 +84,6 @@ def _convert(spec: Spec, value: Any) -> Any:
     if isinstance(default, str):
         if not isinstance(value, str):
             raise InputError(f"must be text, not {value!r}")
-        if spec.choices and value not in spec.choices:
-            raise InputError(f"cannot be '{value}'. {suggest(value, spec.choices)}")
         return value
     if spec.size:
         if not isinstance(value, list | tuple) or len(value) not in (0, spec.size):
@@ -154,25 +153,37 @@ def _check_whole(config: Config) -> None:
     if tilt_ratio(config) > 9.0:
         raise InputError(
             f"'gains.k_tilt' / 'gains.k_rate' is {tilt_ratio(config):.1f} 1/s, and above 9 is "
-            f"refused. Lower gains.k_tilt to {6.0 * min(gains.k_rate[:2]):g} or less."
+            f"refused. Lower gains.k_tilt to {6.0 * min(gains.k_rate[:2]):g} or less.",
+            keys=["gains.k_tilt", "gains.k_rate"],
         )
     if gains.k_yaw > gains.k_tilt:
-        raise InputError("'gains.k_yaw' must not exceed 'gains.k_tilt': stability rests on it.")
+        raise InputError(
+            "'gains.k_yaw' must not exceed 'gains.k_tilt': stability rests on it.",
+            keys=["gains.k_yaw", "gains.k_tilt"],
+        )
     if any(a >= b for a, b in zip(config.geofence.min, config.geofence.max, strict=True)):
-        raise InputError("'geofence.min' must be below 'geofence.max' on each axis.")
+        raise InputError(
+            "'geofence.min' must be below 'geofence.max' on each axis.",
+            keys=["geofence.min", "geofence.max"],
+        )
     if 0.37 * PRESETS[vehicle.preset].max_force * vehicle.thrust_scale < 1.02 * vehicle.mass:
         raise InputError(
             f"'vehicle.mass' of {vehicle.mass:g} kg is more than 'vehicle.preset' "
-            f"{vehicle.preset} can lift at a 'vehicle.thrust_scale' of {vehicle.thrust_scale:g}."
+            f"{vehicle.preset} can lift at a 'vehicle.thrust_scale' of {vehicle.thrust_scale:g}.",
+            keys=["vehicle.mass", "vehicle.preset", "vehicle.thrust_scale"],
         )
     names = config.vehicles
     if not 0 < len(set(names)) == len(names) <= 16:
-        raise InputError("'vehicles' must list 1 to 16 different names.")
+        raise InputError("'vehicles' must list 1 to 16 different names.", keys=["vehicles"])
     for name in names:
         if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or name == "all":
-            raise InputError(f"'vehicles' has '{name}', which cannot be a namespace. Try 'cf1'.")
+            raise InputError(
+                f"'vehicles' has '{name}', which cannot be a namespace. Try 'cf1'.",
+                keys=["vehicles"],
+            )
     if not re.fullmatch(r"(/[A-Za-z_]\w*)+", config.mocap.topic.replace("{vehicle}", "v"), re.A):
         raise InputError(
             f"'mocap.topic' must be a full topic name such as /vrpn_mocap/cf1/pose, not "
-            f"'{config.mocap.topic}'."
+            f"'{config.mocap.topic}'.",
+            keys=["mocap.topic"],
         )

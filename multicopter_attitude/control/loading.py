@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from multicopter_attitude.control.laws import LAWS, Controller
-from multicopter_attitude.errors import InputError, suggest
+from multicopter_attitude.errors import ControllerError, InputError, suggest
 
 ENTRY_POINT_GROUP = "multicopter_attitude.controllers"
 
@@ -25,7 +25,7 @@ def create_controller(name: str, **parameters: Any) -> Controller:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(
+        raise ControllerError(
             f"Controller '{name}' could not be made from {sorted(parameters)}: {error}"
         ) from error
 
@@ -43,12 +43,12 @@ def find_class(name: str) -> type[Controller]:
         else:
             found = getattr(importlib.import_module(module), attribute)
     except Exception as error:
-        raise InputError(
+        raise ControllerError(
             f"Controller '{name}' could not be imported: {type(error).__name__}: {error}. "
             "Install its package, or put its folder on PYTHONPATH."
         ) from error
     if not (inspect.isclass(found) and issubclass(found, Controller)):
-        raise InputError(f"Controller '{name}' must subclass multicopter_attitude.Controller.")
+        raise ControllerError(f"Controller '{name}' must subclass multicopter_attitude.Controller.")
     return found
 
 
@@ -58,8 +58,8 @@ def check_controller(name: str, law: Controller, k_rate: Any, period: float) -> 
     `k_rate` is the bridge's damping, and `period` the time for one control cycle.
     """
 
-    def refuse(reason: str) -> InputError:
-        return InputError(f"Controller '{name}' failed its ground check: {reason}.")
+    def refuse(reason: str) -> ControllerError:
+        return ControllerError(f"Controller '{name}' failed its ground check: {reason}.")
 
     def call(error: Any, rate: Any) -> Any:
         try:

@@ -1,5 +1,7 @@
 """Rotations: rotation vectors, the split into tilt and yaw, and the desired attitude."""
 
+from collections.abc import Sequence
+
 from multicopter_attitude.control.algebra import (
     TINY,
     Quat,
@@ -82,3 +84,10 @@ def attitude_for(thrust_world: Vec3, yaw: Real) -> Quat:
     down = degenerate & (z < 0.0)
     tilt = Quat(where(down, 0.0, where(degenerate, 1.0, w)), where(down, 1.0, -y), x, 0.0)
     return tilt.normalized() @ from_yaw(yaw)
+
+
+def about(axis: Sequence[float], angle: float) -> Quat:
+    """One turn about an axis of any length. It is too slow for a control cycle."""
+    from transforms3d.quaternions import axangle2quat  # Late, so that a failure gets its cure.
+
+    return Quat(*axangle2quat(axis, angle).tolist())

@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-from transforms3d.quaternions import axangle2quat
-
 from multicopter_attitude.config.schema import Mocap
 from multicopter_attitude.control.algebra import Quat, Vec3
+from multicopter_attitude.control.rotations import about
 
 
 class MocapFrames:
@@ -16,8 +14,8 @@ class MocapFrames:
         self._scale = mocap.scale
         self._plain = mocap.up_axis == "z" and mocap.scale == 1.0 and mocap.body_yaw == 0.0
         # A quarter turn about x takes (x, y, z) to (x, -z, y), for the world and the body alike.
-        self._world = _about((1, 0, 0), math.pi / 2 if mocap.up_axis == "y" else 0.0)
-        self._body = self._world.inverse() @ _about((0, 0, 1), mocap.body_yaw)
+        self._world = about((1, 0, 0), math.pi / 2 if mocap.up_axis == "y" else 0.0)
+        self._body = self._world.inverse() @ about((0, 0, 1), mocap.body_yaw)
 
     def to_world(self, position: Vec3, attitude: Quat) -> tuple[Vec3, Quat]:
         if self._plain:
@@ -29,7 +27,3 @@ class MocapFrames:
             self._world.unrotate(position * (1.0 / self._scale)),
             self._world.inverse() @ attitude @ self._body.inverse(),
         )
-
-
-def _about(axis: tuple[int, int, int], angle: float) -> Quat:
-    return Quat(*np.asarray(axangle2quat(axis, angle)).tolist())

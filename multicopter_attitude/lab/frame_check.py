@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation, Slerp
+from transforms3d.quaternions import mat2quat
 
 from multicopter_attitude.config.schema import Mocap
-from multicopter_attitude.control.algebra import wrap
+from multicopter_attitude.control.algebra import Quat, wrap
+from multicopter_attitude.control.rotations import angle_of
 from multicopter_attitude.lab.review import CheckFinding
 
 Array = NDArray[np.float64]
@@ -134,7 +136,7 @@ def _fit(times: Array, slerp: Slerp, gyro: Array, delay: float) -> _Fit | None:
 
 
 def _angle(matrix: Array) -> float:
-    return float(Rotation.from_matrix(matrix).magnitude())
+    return float(angle_of(Quat(*mat2quat(matrix))))
 
 
 def _axes(

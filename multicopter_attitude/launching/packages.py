@@ -20,10 +20,12 @@ CPP_SERVER = "crazyflie_server_cpp"
 
 def prefix_of(package: str) -> Path | None:
     """Where `ros2` would find the package."""
-    marker = Path("share/ament_index/resource_index/packages", package)
-    prefixes = map(Path, filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)))
-    found = next((prefix for prefix in prefixes if (prefix / marker).is_file()), None)
-    return found if shutil.which("ros2") else None
+    from ament_index_python import PackageNotFoundError, get_package_prefix  # It comes with ROS.
+
+    try:
+        return Path(get_package_prefix(package)) if shutil.which("ros2") else None
+    except (PackageNotFoundError, OSError):  # The latter if no workspace is sourced.
+        return None
 
 
 def require_server(backend: str) -> None:

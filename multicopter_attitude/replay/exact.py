@@ -141,7 +141,7 @@ class _Node:
                 why = "the journal ends early" if end else "the journal is missing"
                 tail = Hole(player.setup.config.name, player.node, end, None, why)
                 holes += [tail] * (tail not in holes)
-            elif any(hole.why == "the node was restarted" for hole in holes):
+            elif player.restarted:
                 result.unchecked[name] += 1
             else:
                 result.note(stamp, name, math.inf)

@@ -11,7 +11,7 @@ from multicopter_attitude.config.derived import is_restricted
 from multicopter_attitude.config.files import Entry, apply, sets_for
 from multicopter_attitude.config.following import held_gains
 from multicopter_attitude.control.laws import LAWS
-from multicopter_attitude.errors import InputError
+from multicopter_attitude.errors import ControllerError
 from multicopter_attitude.flight.attitude import AttitudeLoop
 from multicopter_attitude.flight.bridge import Bridge
 from multicopter_attitude.flight.position import PositionLoop
@@ -125,6 +125,7 @@ class JournalPlayer:
         self.topic = topics_of(setup.config)[f"{node}_journal"].name
         self.core: Any = None
         self.holes: list[Hole] = []
+        self.restarted = False
         self.runs = 0
         """How many unbroken stretches there have been."""
         self.broken = False
@@ -150,16 +151,15 @@ class JournalPlayer:
             if hash(text) not in self._seen:  # A latched page can be delivered twice.
                 self._seen.add(hash(text))
                 yield from self._page(read_page(text))
-        except NeedsImport:
+        except (NeedsImport, ControllerError):
             raise
         except Exception as error:  # A damaged page can raise anything, anywhere in the node.
-            if isinstance(error, InputError) and "Controller '" in str(error):
-                raise
             self.broken = True
             self._break_off(f"{UNFIT} ({error!r:.100})")
 
     def _page(self, page: dict[str, Any]) -> Iterator[ReplayedInput]:
         if page["number"] != self._next:
+            self.restarted |= page["number"] == 0
             self._break_off("pages are missing" if page["number"] else "the node was restarted")
         self._next = page["number"] + 1
         if self.core is None:

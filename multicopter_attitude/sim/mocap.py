@@ -6,11 +6,12 @@ from collections.abc import Container
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.control.algebra import ZERO, Quat, Vec3
+from multicopter_attitude.control.rotations import about
 from multicopter_attitude.estimation.frames import MocapFrames
 from multicopter_attitude.interfaces.messages import Pose
 
 _HALF_TURN = Quat(0.0, 0.0, 0.0, 1.0)
-_ASKEW = Quat(math.cos(math.radians(7.5)), math.sin(math.radians(7.5)), 0.0, 0.0)
+_ASKEW = about((1, 0, 0), math.radians(15.0))
 
 
 class Cameras:

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from multicopter_attitude.control.algebra import IDENTITY, ZERO, Quat, Vec3
 from multicopter_attitude.control.laws import Controller
 from multicopter_attitude.control.loading import create_controller
-from multicopter_attitude.control.rotations import angle_of, from_rotation_vector, tilt_of
+from multicopter_attitude.control.rotations import about, angle_of, tilt_of
 
 DURATION, SAMPLE = 10.0, 0.001
 ERROR_SETTLED, TILT_SETTLED = math.radians(10.0), math.radians(5.0)
@@ -23,7 +23,7 @@ class Case(NamedTuple):
 
 
 def _turn(degrees: float, axis: Vec3) -> Quat:
-    return from_rotation_vector(axis * (math.radians(degrees) / axis.norm()))
+    return about(axis, math.radians(degrees))
 
 
 CASES = {

@@ -2,6 +2,7 @@
 
 import fcntl
 import importlib.util
+import shlex
 import socket
 import tempfile
 from collections.abc import Mapping, MutableMapping
@@ -22,6 +23,9 @@ _WAYS_OUT = (
     "FASTDDS_ENVIRONMENT_FILE",
     "CYCLONEDDS_URI",
 )
+MANY_PROCESSES = "<Discovery><MaxAutoParticipantIndex>119</MaxAutoParticipantIndex></Discovery>"
+"""On loopback, Cyclone DDS stops at 9 processes on Humble and at 32 on Jazzy. With more than 119,
+its ports would run into the next domain's. This adds no way out."""
 _held: list[IO[str]] = []
 
 
@@ -34,7 +38,7 @@ def isolate(environment: MutableMapping[str, str], always_move: bool = False) ->
     ranged = knows_discovery_range()
     local = ranged and environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "LOCALHOST"
     local = local or environment.get("ROS_LOCALHOST_ONLY") == "1"
-    leaky = any([environment.pop(name, "") for name in _WAYS_OUT])  # noqa: C419 - pops them all
+    leaky = {environment.pop(name, "") for name in _WAYS_OUT} - {"", MANY_PROCESSES}
     domain = environment.get("ROS_DOMAIN_ID", "")
     if always_move or leaky or not (local and domain):
         domain = str(free_domain(avoid=domain))
@@ -42,11 +46,13 @@ def isolate(environment: MutableMapping[str, str], always_move: bool = False) ->
     environment.pop("ROS_LOCALHOST_ONLY", None)
     if not ranged:
         settings["ROS_LOCALHOST_ONLY"] = "1"
-    environment.update(settings)
+    if "cyclone" in environment.get("RMW_IMPLEMENTATION", ""):
+        settings["CYCLONEDDS_URI"] = MANY_PROCESSES  # A terminal that joins needs an index too.
+    environment.update(settings, CYCLONEDDS_URI=MANY_PROCESSES)
     environment["SKIP_DEFAULT_XML"] = "1"  # Fast DDS would read profiles from the working folder.
     if "zenoh" in environment.get("RMW_IMPLEMENTATION", ""):
         environment["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"  # Zenoh ignores the range.
-    return "export " + " ".join(f"{name}={value}" for name, value in settings.items())
+    return "export " + " ".join(f"{name}={shlex.quote(value)}" for name, value in settings.items())
 
 
 def knows_discovery_range() -> bool:
