@@ -11,7 +11,7 @@ from multicopter_attitude.config.derived import (
     law_of,
     needs_consent,
 )
-from multicopter_attitude.control.algebra import is_finite
+from multicopter_attitude.control.algebra import Vec3, is_finite
 from multicopter_attitude.control.cascade import Reference, State, Wrench
 from multicopter_attitude.control.laws import DEFAULT_LAW, LAWS
 from multicopter_attitude.control.rotations import angle_of
@@ -32,6 +32,8 @@ class AttitudeLoop(NodeLogic):
         "acceleration": Acceleration,
         "mode": str,
         "parameters": dict,
+        "reference_offered": bool,
+        "rewind": None,
     }
 
     def __init__(self, config: Config) -> None:
@@ -41,6 +43,10 @@ class AttitudeLoop(NodeLogic):
         self.mode = modes.IDLE
         self.waiting: dict[int, list[Any]] = {}
         """State, reference and acceleration of the cycles that still lack one of them."""
+        self.reference_offered = True
+        """Whether anything publishes a reference. If not, the yaw is 0."""
+        self.held: tuple[float, Vec3] | None = None
+        """When an acceleration came that was for no state's stamp, and its value."""
         self.error_angle = 0.0
         self.failure = ""
         """Why the default law has taken over, if it has."""
@@ -54,6 +60,8 @@ class AttitudeLoop(NodeLogic):
             "acceleration": self._on_acceleration,
             "mode": self._on_mode,
             "parameters": self._on_parameters,
+            "reference_offered": self._on_reference_offered,
+            "rewind": self._on_rewind,
         }
 
     def _configure(self, config: Config) -> None:
@@ -88,12 +96,28 @@ class AttitudeLoop(NodeLogic):
 
     def _on_state(self, now: float, state: State) -> None:
         self._join(0, state)
+        if not self.reference_offered:
+            self._join(1, Reference(state.stamp))
+            if self.held and now - self.held[0] <= self._config.safety.control_timeout:
+                self._join(2, Acceleration(state.stamp, self.held[1]))
 
     def _on_reference(self, now: float, reference: Reference) -> None:
         self._join(1, reference)
 
     def _on_acceleration(self, now: float, acceleration: Acceleration) -> None:
+        if not self.reference_offered:
+            answers = acceleration.stamp in self.waiting or 0 < acceleration.stamp == self.stamp
+            self.held = None if answers else (now, acceleration.world)
+            if not answers:
+                return
         self._join(2, acceleration)
+
+    def _on_reference_offered(self, now: float, offered: bool) -> None:
+        self.reference_offered, self.held = offered, None
+
+    def _on_rewind(self, now: float, _: None) -> None:
+        """A played bag has started again."""
+        self.stamp, self.diagnostic_stamp, self.waiting = 0, 0, {}
 
     def _join(self, slot: int, message: Any) -> None:
         stamp = message.stamp

@@ -32,6 +32,7 @@ class Bridge(NodeLogic):
         "tick": None,
         "request": str,
         "halt": None,
+        "takeoff_refused": str,
         "shutdown": None,
         "graph": Graph,
         "rate_log": RateLog,
@@ -66,6 +67,7 @@ class Bridge(NodeLogic):
             "tick": self._on_tick,
             "request": self._on_request,
             "halt": self._on_halt,
+            "takeoff_refused": self._on_takeoff_refused,
             "shutdown": self._on_shutdown,
             "graph": self._on_graph,
             "rate_log": self._on_rate_log,
@@ -138,6 +140,9 @@ class Bridge(NodeLogic):
 
     def _on_halt(self, now: float, _: None) -> None:
         self._on_request(now, "stop")
+
+    def _on_takeoff_refused(self, now: float, why: str) -> None:
+        self.machine.call_off(self._conditions(now), why)
 
     def _on_shutdown(self, now: float, _: None) -> None:
         self.sequencer.close()

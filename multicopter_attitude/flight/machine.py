@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.control.algebra import GRAVITY, ZERO
-from multicopter_attitude.control.cascade import MIN_LIFT
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.flight.preflight import LOG_TIMEOUT, POSE_FAULTS, Conditions
 from multicopter_attitude.interfaces import modes
@@ -84,6 +83,12 @@ class ModeMachine(Stateful):
         if allowed:
             self.enter(seen, modes.RECOVERING, "thrown", "Free fall: motors on.")
         return allowed
+
+    def call_off(self, seen: Conditions, why: str) -> None:
+        """The position node will not fly this take-off."""
+        if self.mode == modes.TAKEOFF:
+            text = f"The position node has refused the take-off: {why}."
+            self.fail(seen, modes.IDLE, "no_liftoff", text)
 
     def stalled(self, now: float) -> float:
         """Seconds for which an emergency landing has been seen not to sink."""
@@ -232,8 +237,6 @@ class ModeMachine(Stateful):
         if self.mode == modes.TAKEOFF:
             if fresh and state.position.z > self.entered_height + modes.LIFTOFF_HEIGHT:
                 self.enter(seen, modes.FLYING, "airborne", "Airborne.")
-            elif self._held("unwilling", seen.thrust < 1.05 * MIN_LIFT, seen.now, 0.3):
-                return modes.IDLE, "no_liftoff", "The position node has refused the take-off."
             elif self._climb_missing(seen) or seen.now - self.entered_at > LIFTOFF_TIMEOUT:
                 text = (
                     "It did not lift off. Check the mass and the propellers, and that "

@@ -2,14 +2,17 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import cascade_of
-from multicopter_attitude.control.algebra import GRAVITY, UP, ZERO, Vec3, clip, is_finite
+from multicopter_attitude.control.algebra import UP, ZERO, Vec3, clip, is_finite
 from multicopter_attitude.control.cascade import Reference, State
 from multicopter_attitude.control.rotations import from_yaw, tilt_of, yaw_of
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line, reference_at
+from multicopter_attitude.flight.claims import GroundClaims
+from multicopter_attitude.flight.follower import MARGIN, Follower
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.logic import RECORDS, Handlers, NodeLogic
 from multicopter_attitude.interfaces.messages import (
@@ -17,15 +20,20 @@ from multicopter_attitude.interfaces.messages import (
     Claim,
     Pose,
     Progress,
+    Rates,
+    Reply,
     Task,
     rebuild,
 )
 from multicopter_attitude.missions import airspace, planning
+from multicopter_attitude.missions.tasks import is_claim, task_problem
 
 MAX_INTEGRAL = 3.0
 """m/s^2 on each axis."""
 GOAL_PERIOD = 0.5
 """Seconds between paths for a stream of goals. A path starts gently, so it needs some time."""
+HOVER_WITHIN, HOVER_SPEED = 1.0, 0.5
+"""`follow` needs a path that ends within these seconds, and less than these m/s."""
 _ON_A_PATH = (modes.TAKEOFF, modes.FLYING, modes.LANDING)
 
 
@@ -40,11 +48,18 @@ class PositionLoop(NodeLogic):
         "task": Task,
         "claim": Claim,
         "parameters": dict,
+        "rewind": None,
+        "follow": None,
+        "input_reference": Reference,
+        "input_acceleration": Acceleration,
+        "input_rates": Rates,
     }
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
         self._configure(config)
+        self.ground = GroundClaims(config, self._emit)
+        self.follower = Follower(config, self._emit)
         self._path: Trajectory | None = None
         self.path_json = ""
         """`_path` as text, which makes a snapshot cheap however long the path is."""
@@ -61,9 +76,8 @@ class PositionLoop(NodeLogic):
         self.exciting = False
         self.caught_for = 0.0
         """Seconds since a thrown vehicle stopped rising or falling, upright."""
-        self.route: list[Any] = []
-        self.claim = Claim(config.name, False, ())
-        self.claims: dict[str, Claim] = {}
+        self.refused = False
+        """Whether it has refused the take-off that is under way."""
 
     def _handlers(self) -> Handlers:
         return {
@@ -73,6 +87,11 @@ class PositionLoop(NodeLogic):
             "task": self._on_task,
             "claim": self._on_claim,
             "parameters": self._on_parameters,
+            "rewind": self._on_rewind,
+            "follow": self._on_follow,
+            "input_reference": partial(self._on_input, "reference"),
+            "input_acceleration": partial(self._on_input, "acceleration"),
+            "input_rates": partial(self._on_input, "rates"),
         }
 
     def _configure(self, config: Config) -> None:
@@ -88,6 +107,21 @@ class PositionLoop(NodeLogic):
             return
         step = min(1e-9 * (state.stamp - self.stamp), 0.1)
         self.stamp, self.state = state.stamp, state
+        if self.refused:
+            return  # With no answer, the bridge has no thrust to send.
+        if self.follower.engaged:
+            self._watch_follower(state)
+        if self.follower.steering:
+            self.setpoint = Setpoint(state.position, yaw=yaw_of(state.attitude))
+            self._answer(*self.follower.demand(self._cascade, state, step, self.integral))
+        else:
+            self._track_path(state, step)
+
+    def _answer(self, reference: Reference, demand: Vec3) -> None:
+        self._emit("reference", reference)
+        self._emit("acceleration", Acceleration(reference.stamp, demand))
+
+    def _track_path(self, state: State, step: float) -> None:
         elapsed, extra = 1e-9 * (state.stamp - self.path_stamp), ZERO
         if self._path:
             self.setpoint = point = self._path.at(elapsed)
@@ -101,15 +135,18 @@ class PositionLoop(NodeLogic):
             reference = reference_at(state.stamp, point, self._cascade.drag)
         else:
             reference = Reference(state.stamp, point.position, from_yaw(point.yaw))
-        demand = self._cascade.acceleration(state, reference, extra)
-        self._emit("reference", reference)
-        self._emit("acceleration", Acceleration(state.stamp, demand))
+        self._answer(reference, self._cascade.acceleration(state, reference, extra))
         if self.task_id is not None and self._path and elapsed >= self._path.duration:
             self._finish_task()
-        if not self.route and not (self._path and elapsed < self._path.duration):
-            self._claim_place()
+        if not self.ground.route and not (self._path and elapsed < self._path.duration):
+            self.ground.stay(point.position)
         if self.waiting_json and self.goal and elapsed >= GOAL_PERIOD:
             self._start_waiting()
+
+    def _on_rewind(self, now: float, _: None) -> None:
+        """A played bag has started again. Its modes will come again too."""
+        self.stamp = 0
+        self._on_mode(now, modes.IDLE)
 
     def _catch(self, state: State, step: float) -> Vec3:
         """Where a recovery makes for. It stays where it stops: the hand may be at its start."""
@@ -136,22 +173,24 @@ class PositionLoop(NodeLogic):
     def _on_mode(self, now: float, mode: str) -> None:
         before, self.mode, config = self.mode, mode, self._config
         here = Setpoint(self.state.position, yaw=yaw_of(self.state.attitude))
+        self.refused = False
+        if mode != modes.FLYING:
+            self._end_following(f"the mode is {mode}")
         if mode == modes.TAKEOFF:
             default = Task("takeoff", position=UP * config.flight.takeoff_height)
             self.setpoint = here
-            if self._start(self._take_waiting() or default):
-                # So far down that the thrust is at its least, whatever the gain.
-                below = here.position - UP * (GRAVITY / config.gains.k_position)
-                self._follow(Trajectory([line(here._replace(position=below), 0.0)]))
+            if problem := self._start(self._take_waiting() or default):
+                self.refused = True
+                self._emit("takeoff_refused", problem)
         elif mode == modes.LANDING:
             near = (self.setpoint.position - here.position).norm() < 0.75
             start = self.setpoint if near else here._replace(velocity=self.state.velocity_world)
             self._finish_task()
-            self._follow(planning.landing(start, config))
+            self._fly_path(planning.landing(start, config))
         elif mode == modes.FLYING and not self._path:
             if before != modes.RECOVERING:
                 self.setpoint = here
-            self._follow(Trajectory([line(self.setpoint, 0.0)]))
+            self._fly_path(Trajectory([line(self.setpoint, 0.0)]))
             if before == modes.RECOVERING and config.throw.hold == "set_point":
                 self._start(Task("go_to", position=Vec3(*config.throw.set_point), relative=False))
         elif mode not in _ON_A_PATH:
@@ -159,7 +198,8 @@ class PositionLoop(NodeLogic):
             self._path, self.path_json, self.integral, self.goal = None, "", ZERO, ()
             self.caught_for = 0.0
             if mode in modes.AT_REST:
-                self.waiting_json, self.route = "", []
+                self.waiting_json = ""
+                self.ground.release()
         if mode == modes.FLYING:
             self._start_waiting()
 
@@ -181,55 +221,58 @@ class PositionLoop(NodeLogic):
             self._on_task(now, Task("go_to", position=goal.position, relative=False, yaw=yaw))
 
     def _on_task(self, now: float, task: Task) -> None:
-        if task.kind == "takeoff" and self.mode == modes.IDLE:
-            if not self._refuse(task, self._too_close(task.route) if task.route else ""):
-                self.waiting_json, self.route = json.dumps(task), list(task.route)
-                self._publish_claim(True, task.route or self.claim.track)
+        if problem := task_problem(task):
+            self._refuse(Task("a task", task.id if isinstance(task.id, int) else 0), problem)
+        elif task.kind == "takeoff" and self.mode == modes.IDLE:
+            if not self._refuse(task, self.ground.conflict(task.route)):
+                self.waiting_json = json.dumps(task)
+                self.ground.reserve(task.route)
                 self._emit("progress", Progress(task.id, "accepted"))
         elif self.mode in (modes.TAKEOFF, modes.FLYING):
             self._start(task)
         else:
             self._refuse(task, f"the vehicle is not flying, but in mode {self.mode}")
 
-    def _start(self, task: Task) -> bool:
-        """Flies the task from the present set-point. Returns whether it was refused."""
+    def _start(self, task: Task) -> str:
+        """Flies the task from the present set-point. Returns why it was refused, if it was."""
         has_goal = not task.relative and task.kind != "trajectory"
         if has_goal and airspace.beyond(self._config.geofence, task.position) > 0.0:
             return self._refuse(task, f"{airspace.describe(task.position)} is outside the geofence")
         path = planning.plan(task, self.setpoint, self._config)
         track: tuple[Any, ...] = ()
         problem = planning.out_of_bounds(path, self._config)
-        if not problem and len(self._config.vehicles) > 1:
+        if not problem and self.ground.shared:
             way = (
                 path
                 if task.smooth
                 else planning.plan(task._replace(smooth=True), self.setpoint, self._config)
             )
             track = airspace.ground_track([way])
-            problem = self._too_close(track)
-        if self._refuse(task, problem):
-            return True
+            problem = self.ground.conflict(track)
+        if problem:
+            return self._refuse(task, problem)
         is_goal = task.kind == "go_to" and not task.id
         too_soon = is_goal and self.goal and 1e-9 * (self.stamp - self.path_stamp) < GOAL_PERIOD
         # Going sideways before the lift-off would look like wrong frames.
         if too_soon or (self.mode == modes.TAKEOFF and task.kind != "takeoff"):
             self.waiting_json = json.dumps(task)
-            return False
+            return ""
+        self._end_following("a goal or a task has come")
         self._finish_task()
-        self._follow(path)
+        self._fly_path(path)
         self.goal, self.waiting_json = (task.position, task.yaw) if is_goal else (), ""
         self.task_id, self.exciting = task.id, task.kind == "multisine"
-        if not (task.id and self.route):  # A mission's route already holds its own tasks.
-            self._publish_claim(True, (*self.route, *track))
-        return False
+        if not (task.id and self.ground.route):  # A mission's route already holds its own tasks.
+            self.ground.move(track)
+        return ""
 
-    def _refuse(self, task: Task, problem: str) -> bool:
+    def _refuse(self, task: Task, problem: str) -> str:
         if problem:
             self._say("warning", "goal_refused", f"Refused {task.kind}: {problem}.")
             self._emit("progress", Progress(task.id, "refused", f"{problem}."))
-        return bool(problem)
+        return problem
 
-    def _follow(self, path: Trajectory) -> None:
+    def _fly_path(self, path: Trajectory) -> None:
         self._path, self.path_json, self.path_stamp = path, json.dumps(path.pieces), self.stamp
         self.exciting, self.goal = False, ()
         self._emit("path", self.path_json)
@@ -239,28 +282,64 @@ class PositionLoop(NodeLogic):
             self._emit("progress", Progress(self.task_id, "done"))
         self.task_id = None
 
-    def _too_close(self, track: Any) -> str:
-        return airspace.conflict(track, self.claims.values(), self._config.safety.separation)
-
-    def _claim_place(self) -> None:
-        if len(self._config.vehicles) > 1:
-            x, y, _ = self.setpoint.position
-            old_x, old_y = self.claim.track[0] if self.claim.track else (x + 1.0, y)
-            if self.claim.moving or abs(x - old_x) + abs(y - old_y) > airspace.CELL:
-                self._publish_claim(False, ([x, y],))
-
-    def _publish_claim(self, moving: bool, track: Any) -> None:
-        if len(self._config.vehicles) > 1 and track:
-            self.claim = Claim(self._config.name, moving, tuple(track))
-            self._emit("claim", self.claim)
-
     def _on_claim(self, now: float, claim: Claim) -> None:
-        if claim.vehicle == self._config.name or not claim.track:
-            return
-        self.claims[claim.vehicle] = claim
-        # Two tasks can be accepted at once, before either claim has arrived. Then both stop.
-        if self.claim.moving and self.mode in (modes.TAKEOFF, modes.FLYING) and claim.moving:
-            problem = airspace.conflict(self.claim.track, [claim], self._config.safety.separation)
-            if self._refuse(Task("go_to", self.task_id or 0), problem):
-                self.task_id, self.route = None, []
-                self._follow(Trajectory([planning.brake(self.setpoint)[0]]))
+        problem = self.ground.hear(claim) if is_claim(claim) else ""
+        if problem and self.mode in (modes.TAKEOFF, modes.FLYING):
+            self._refuse(Task("go_to", self.task_id or 0), problem)
+            self.task_id = None
+            self.ground.release()
+            self._fly_path(Trajectory([planning.brake(self.setpoint)[0]]))
+
+    def _on_follow(self, now: float, _: None) -> Reply:
+        if not self.follower.engaged:
+            if problem := self._why_not_follow():
+                return Reply(False, problem)
+            self._finish_task()
+            self.follower.start(self.stamp, self.setpoint.yaw)
+            self._say("info", "follow", "Following the user's node.")
+        return Reply(True, self.follower.source)
+
+    def _why_not_follow(self) -> str:
+        state, streaming = self.state, self.follower.streaming(self.stamp)
+        if self.mode != modes.FLYING:
+            return f"The vehicle is not hovering: it is in mode {self.mode}."
+        left = self._path.duration - 1e-9 * (self.stamp - self.path_stamp) if self._path else 0.0
+        if left > HOVER_WITHIN or self.waiting_json or state.velocity_world.norm() > HOVER_SPEED:
+            return "The vehicle is still on its way. Wait for the hover."
+        if len(streaming) > 1:
+            return f"More than one input is streaming: {', '.join(streaming)}."
+        if self.follower.too_near(state.position):
+            return f"It is within {MARGIN:g} m of the geofence or the floor. Send a goal first."
+        return ""
+
+    def _on_input(self, name: str, now: float, value: Any) -> None:
+        if problem := self.follower.hear(self.stamp, name, value):
+            self._take_back(*problem)
+
+    def _watch_follower(self, state: State) -> None:
+        follower = self.follower
+        problem = follower.silence(state.stamp)
+        if follower.steering and not problem:
+            places = state.position, follower.stopping_point(self._cascade, state)
+            problem = follower.too_near(*places)
+            if self.ground.shared and not problem:
+                self.ground.stay(*places)
+                near = self.ground.conflict(airspace.ground_line(*places))
+                problem = ("follow_separation", f"Flying on, {near}.") if near else None
+        if problem:
+            self._take_back(*problem)
+
+    def _take_back(self, code: str, why: str) -> None:
+        """Holds the present place. The PD law then brakes as hard as the limits allow."""
+        if self.follower.steering:
+            self.setpoint = Setpoint(self.state.position, yaw=yaw_of(self.state.attitude))
+        self.follower.stop()
+        self._fly_path(
+            Trajectory([line(Setpoint(self.setpoint.position, yaw=self.setpoint.yaw), 0.0)])
+        )
+        self._say("warning", code, f"Took the vehicle back. {why} Call follow to go on.")
+
+    def _end_following(self, why: str) -> None:
+        if self.follower.engaged:
+            self.follower.stop()
+            self._say("info", "follow_ended", f"No longer following the user's node: {why}.")

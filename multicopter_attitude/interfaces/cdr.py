@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from multicopter_attitude.control.algebra import ZERO, Quat, Vec3
 from multicopter_attitude.control.cascade import Reference, State, Wrench
 from multicopter_attitude.crazyflie.wire import Command
-from multicopter_attitude.interfaces.messages import Acceleration, Diagnostic, Pose, rebuild
+from multicopter_attitude.interfaces.messages import Acceleration, Diagnostic, Pose, Rates, rebuild
 
 LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _COUNT, _STAMP, _HEADER = struct.Struct("<I"), struct.Struct("<4siI"), struct.Struct("<iII")
@@ -110,6 +110,15 @@ def wrench(body: str) -> Codec:
         body,
         lambda value: (0.0, 0.0, value[1], *value[2]),
         lambda stamp, force, torque: Wrench(stamp, force.z, torque),
+    )
+
+
+def rates(body: str) -> Codec:
+    return _stamped_pair(
+        "geometry_msgs/msg/TwistStamped",
+        body,
+        lambda value: (0.0, 0.0, value[2], *value[1]),
+        lambda stamp, linear, angular: Rates(stamp, angular, linear.z),
     )
 
 

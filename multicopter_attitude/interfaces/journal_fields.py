@@ -11,7 +11,7 @@ from multicopter_attitude.control.algebra import Quat, Vec3
 from multicopter_attitude.control.cascade import Reference, State, Wrench
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.crazyflie.telemetry import RateLog, VehicleStatus
-from multicopter_attitude.interfaces.messages import Acceleration, Claim, Graph, Pose, Task
+from multicopter_attitude.interfaces.messages import Acceleration, Claim, Graph, Pose, Rates, Task
 
 STATE: dict[str, dict[str, str]] = {
     "bridge": {
@@ -112,15 +112,24 @@ STATE: dict[str, dict[str, str]] = {
         "task_id": "task_id",
         "exciting": "exciting",
         "caught_for": "caught_for",
-        "route": "route",
-        "claim": "claim",
-        "claims": "claims",
+        "route": "ground.route",
+        "claim": "ground.own",
+        "claims": "ground.others",
+        "refused": "refused",
+        "follower.source": "follower.source",
+        "follower.started": "follower.started",
+        "follower.inputs": "follower.inputs",
+        "follower.yaw": "follower.yaw",
+        "follower.acceleration": "follower.acceleration",
+        "follower.lift": "follower.lift",
     },
     "attitude": {
         "stamp": "stamp",
         "changes": "changes",
         "mode": "mode",
         "waiting": "waiting",
+        "reference_offered": "reference_offered",
+        "held": "held",
         "error_angle": "error_angle",
         "failure": "failure",
         "diagnostic_stamp": "diagnostic_stamp",
@@ -154,6 +163,7 @@ RECORD_FIELDS: dict[str, tuple[Any, dict[str, str]]] = {
         _same("position velocity acceleration jerk snap yaw yaw_rate yaw_acceleration"),
     ),
     "acceleration": (Acceleration, _same("stamp world")),
+    "rates": (Rates, _same("stamp rate_body thrust")),
     "wrench": (Wrench, _same("stamp thrust torque")),
     "task": (Task, _same("kind id position relative yaw smooth duration pieces route")),
     "claim": (Claim, _same("vehicle moving track")),

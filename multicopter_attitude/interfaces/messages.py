@@ -19,6 +19,14 @@ class Acceleration(NamedTuple):
     world: Vec3
 
 
+class Rates(NamedTuple):
+    """What a user's node asks for: a body rate in rad/s, and a thrust in N."""
+
+    stamp: int
+    rate_body: Vec3
+    thrust: float
+
+
 class Event(NamedTuple):
     """Something that the user should know. `level` is info, warning or error."""
 

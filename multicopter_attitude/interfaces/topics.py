@@ -33,7 +33,7 @@ def topics_of(config: Config) -> dict[str, Topic]:
     """By the kind under which the objects in `flight` emit and take their values.
 
     A played bag must not move a vehicle. So it holds neither the command nor anything that gives
-    an order: goal, task, halt, heartbeat. The journals have those.
+    an order: goal, task, the user's inputs, halt, heartbeat. The journals have those.
     """
     own, world, body = f"/{config.name}/control", config.mocap.frame, config.name
     return {
@@ -45,6 +45,7 @@ def topics_of(config: Config) -> dict[str, Topic]:
         "sent": Topic(f"{own}/sent", cdr.stamped_command(body), True, stream=True),
         "mode": Topic(f"{own}/mode", cdr.TEXT, True, latched=True, depth=1),
         "controller": Topic(f"{own}/controller", cdr.TEXT, True, latched=True, depth=1),
+        "following": Topic(f"{own}/following", cdr.TEXT, True, latched=True, depth=1),
         "event": Topic(f"{own}/events", cdr.record(Event), True, latched=True, depth=50),
         "diagnostic": Topic("/diagnostics", cdr.DIAGNOSTIC, True),
         "truth": Topic(f"/{config.name}/sim/truth", cdr.state(world, body), True, stream=True),
@@ -54,6 +55,12 @@ def topics_of(config: Config) -> dict[str, Topic]:
         },
         "command": Topic(f"/{config.name}/cmd_vel_legacy", cdr.COMMAND, depth=1),
         "goal": Topic(f"{own}/goal", cdr.pose(world)),
+        "input_reference": Topic(f"{own}/input/reference", cdr.reference(world, body), stream=True),
+        "input_acceleration": Topic(
+            f"{own}/input/acceleration", cdr.acceleration(world), stream=True
+        ),
+        "input_rates": Topic(f"{own}/input/rates", cdr.rates(body), stream=True),
+        "takeoff_refused": Topic(f"{own}/takeoff_refused", cdr.TEXT),
         "task": Topic(f"{own}/task", cdr.record(Task)),
         "progress": Topic(f"{own}/progress", cdr.record(Progress), latched=True),
         "path": Topic(f"{own}/path", cdr.TEXT, latched=True, depth=1),

@@ -31,6 +31,11 @@ def ground_track(paths: Iterable[Trajectory]) -> tuple[Any, ...]:
     return tuple((np.unique(np.round(points / CELL), axis=0) * CELL).round(3).tolist())
 
 
+def ground_line(start: Vec3, end: Vec3) -> list[Any]:
+    count = min(int((end - start).norm() / CELL), 200) + 2
+    return np.linspace(start[:2], end[:2], count).tolist()
+
+
 def conflict(track: Sequence[Any], claims: Iterable[Claim], separation: float) -> str:
     """Says where `track` comes too close to a claim, if it does.
 

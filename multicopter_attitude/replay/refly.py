@@ -25,7 +25,17 @@ from multicopter_attitude.sim.offline import OfflineFlight
 
 SAME_REFERENCE = 0.005
 """Metres by which a recomputed reference may lie off the recorded one where the flights part."""
-_ORDERS = ("request", "halt", "shutdown", "task", "goal", "claim", "parameters")
+_ORDERS: tuple[str, ...] = (
+    "request",
+    "halt",
+    "shutdown",
+    "task",
+    "goal",
+    "claim",
+    "parameters",
+    "follow",
+)
+_ORDERS += ("input_reference", "input_acceleration", "input_rates")
 
 
 @dataclass

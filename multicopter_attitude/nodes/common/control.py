@@ -108,7 +108,10 @@ class ControlNode(BaseNode):
 
 def position_node(config: Config) -> BaseNode:
     shell = ControlNode("position", config)
-    shell.attach(PositionLoop(config), ("reference", "acceleration", "progress", "claim", "path"))
+    shell.attach(
+        PositionLoop(config),
+        ("reference", "acceleration", "progress", "claim", "path", "following", "takeoff_refused"),
+    )
     return shell
 
 
