@@ -80,7 +80,7 @@ def reckless_flight(seed):
             "rates": Rates(0, a, weight * (1.0 + 0.1 * b.z)),
         }[name]
 
-    assert follow(flown).ok
+    assert flown.flight.run_until(lambda: follow(flown).ok, 20)
     first = len(flown.log["truth"])
     stream(flown, name, value_at, 3.0)
     flown.wait(3.0)
