@@ -1,6 +1,8 @@
 """Builds the package for both pip and colcon."""
 
+import sys
 from glob import glob
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
@@ -10,6 +12,21 @@ ROS_WHEELS = ["ros-jazzy-rclpy[fastrtps]==7.1.6"] + [
     f"ros-jazzy-{name}==5.3.6"
     for name in ("std-srvs", "nav-msgs", "diagnostic-msgs", "trajectory-msgs", "visualization-msgs")
 ]
+NODES = [f"{role}_node" for role in ("bridge", "position", "attitude", "guard", "recorder", "sim")]
+PROGRAMS = {"multicopter-attitude": "cli"} | {node: f"nodes.{node}" for node in NODES}
+
+
+def for_ros2_run() -> list[tuple[str, list[str]]]:
+    """colcon puts programs where `ros2 run` looks. pip puts them in bin, so these lead there."""
+    if "bdist_wheel" not in sys.argv:
+        return []
+    folder = Path("build/ros2_run")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in PROGRAMS:
+        (folder / name).write_text(f'#!/bin/sh\nexec "$(dirname "$0")/../../bin/{name}" "$@"\n')
+        (folder / name).chmod(0o755)
+    return [(f"lib/{NAME}", [str(folder / name) for name in PROGRAMS])]
+
 
 setup(
     name=NAME,
@@ -25,6 +42,7 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*.*")),
         (f"share/{NAME}/config/gains", glob("config/gains/*.yaml")),
+        *for_ros2_run(),
     ],
     install_requires=[
         "beautifulsoup4>=4.10",
@@ -47,6 +65,8 @@ setup(
         "test": ["pytest>=7,<9.1", "pytest-xdist", "hypothesis", "playwright"],
         "lint": ["ruff", "mypy", "types-PyYAML"],
     },
-    entry_points={"console_scripts": [f"multicopter-attitude = {NAME}.cli:main"]},
+    entry_points={
+        "console_scripts": [f"{name} = {NAME}.{at}:main" for name, at in PROGRAMS.items()]
+    },
     zip_safe=False,
 )

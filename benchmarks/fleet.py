@@ -28,7 +28,7 @@ def megabytes(pid: int) -> dict[str, float]:
         words = Path(f"/proc/{child}/cmdline").read_text().split("\0")
         pages = int(Path(f"/proc/{child}/statm").read_text().split()[1])
         if pages:
-            found[f"{words[3]} {child}"] = pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+            found[f"{words[2]} {child}"] = pages * os.sysconf("SC_PAGE_SIZE") / 1e6
     return found
 
 

@@ -87,7 +87,7 @@ def measure(kind: str) -> tuple[list[float], float]:
         children = [Child(process, lambda _: None) for process in processes]
         try:
             if kind != "relays":
-                takeoff = sim.node.create_client(Trigger, "/cf1/control/takeoff")
+                takeoff = sim.create_client(Trigger, "/cf1/control/takeoff")
                 sim.until(lambda: sim.status and not sim.status.refusals)
                 takeoff.call_async(Trigger.Request())
                 sim.until(lambda: sim.status.position.z > 0.95)

@@ -10,7 +10,8 @@ from typing import Any
 # Paths count from this package, and the left side is as it was released.
 #   "module": "module"                     The module has moved.
 #   "module:name": "module:name"           One of its names has moved or changed.
-#   "module:Class.member": "path.to.it"    A member is now at this path on the same object.
+#   "module:Class.member": "path.to.it"    A member is now at this path on the same object. "." is
+#                                          the object itself, and "name()" is a renamed method.
 ALIASES = {
     "analysis.bodies": "bag.bodies",
     "analysis.foreign_bodies": "bag.foreign_bodies",
@@ -107,19 +108,29 @@ ALIASES = {
     "flight.waypoints": "missions.waypoints",
     "launching.isolation": "nodes.common.isolation",
     "launching.processes:read_configs": "config.files:read_configs",
+    "launching.session:SECOND_PRESS": "nodes.common.base:SECOND_PRESS",
     "launching.shipped": "config.shipped",
     "launching.transport": "nodes.common.transport",
-    "nodes.bridge": "nodes.bridge_node",
-    "nodes.core_shell": "nodes.common.control",
-    "nodes.core_shell:CoreShell": "nodes.common.control:ControlNode",
+    "nodes.bridge": "nodes.common.released",
+    "nodes.bridge:BridgeNode": "nodes.common.released:HeldBridgeNode",
+    "nodes.bridge:GRAPH_PERIOD": "nodes.common.surroundings:GRAPH_PERIOD",
+    "nodes.bridge:QUIET_START": "nodes.bridge_node:QUIET_START",
+    "nodes.core_shell": "nodes.common.released",
+    "nodes.core_shell:CoreShell": "nodes.common.released:HeldControlNode",
     "nodes.graph": "nodes.common.graph",
-    "nodes.guard": "nodes.guard_node",
+    "nodes.grounded": "nodes.common.released",
+    "nodes.grounded:GroundedBridgeNode": "nodes.common.released:HeldMotorsOffBridgeNode",
+    "nodes.guard": "nodes.common.released",
+    "nodes.guard:GuardNode": "nodes.common.released:HeldGuardNode",
+    "nodes.guard:TICK": "nodes.guard_node:TICK",
     "nodes.interfaces": "nodes.common.server_types",
     "nodes.keeper": "nodes.program_node",
     "nodes.keeper:KeeperNode": "nodes.program_node:ProgramNode",
     "nodes.markers": "nodes.marker_node",
     "nodes.operator": "nodes.operator_node",
     "nodes.operator:Operator": "nodes.operator_node:OperatorNode",
+    "nodes.operator:Operator.seats": "vehicles",
+    "nodes.operator:Operator.take_seats": "connect()",
     "nodes.operator:Seat": "nodes.operator_node:VehicleClient",
     "nodes.player": "nodes.player_node",
     "nodes.player:Player": "nodes.player_node:PlayerNode",
@@ -127,6 +138,9 @@ ALIASES = {
     "nodes.server_link": "nodes.common.server_link",
     "nodes.shell": "nodes.common.base",
     "nodes.shell:Shell": "nodes.common.base:BaseNode",
+    "nodes.shell:Shell.node": ".",
+    "nodes.shell:Shell.tend": "housekeeping()",
+    "nodes.shell:Shell.watched": "needed_by",
     "nodes.sim": "nodes.sim_node",
     "sim.crtp_tables:Table": "sim.crtp_tables:TableOfContents",
     "sim.offline:Stack": "sim.offline:VehicleNodes",
@@ -148,7 +162,21 @@ def _by_module() -> dict[str, dict[str, str]]:
 _NAMES = _by_module()
 
 
+def _add_method(kind: type, old: str, new: str) -> None:
+    """A subclass may override either name, and call either on its base."""
+
+    def link(cls: Any) -> None:
+        for defined, other in ((old, new), (new, old)):
+            if defined in vars(cls):
+                setattr(cls, other, vars(cls)[defined])
+
+    link(kind)
+    kind.__init_subclass__ = classmethod(link)  # type: ignore[method-assign,assignment]
+
+
 def _member(path: str) -> property:
+    if path == ".":
+        return property(lambda self: self)
     owner, _, last = path.rpartition(".")
 
     def write(self: Any, value: Any) -> None:
@@ -171,7 +199,9 @@ class _WithOldNames(importlib.machinery.SourceFileLoader):
         vars(module)["__getattr__"] = find
         for name, path in names.items():
             kind, _, member = name.partition(".")
-            if member:
+            if path.endswith("()"):
+                _add_method(getattr(module, kind), member, path.removesuffix("()"))
+            elif member:
                 setattr(getattr(module, kind), member, _member(path))
 
 

@@ -50,7 +50,13 @@ def _decimal(loader: _Loader, node: Any) -> Any:
     return int(node.value) if node.value.lstrip("+-").isdigit() else loader.construct_yaml_int(node)
 
 
+def _list(loader: _Loader, node: Any) -> Any:
+    return loader.construct_sequence(node, deep=True)
+
+
 _Loader.add_constructor("tag:yaml.org,2002:int", _decimal)
+# ROS 2 launch writes a node's lists with this tag.
+_Loader.add_constructor("tag:yaml.org,2002:python/tuple", _list)
 
 
 def yaml_value(text: str) -> Any:

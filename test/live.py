@@ -46,6 +46,11 @@ def descendants(pid):
     return found
 
 
+def runs(words, role):
+    """Whether this is the command line of that node."""
+    return any(word.endswith((f".{role}_node", f"/{role}_node")) for word in words[:3])
+
+
 def alive(pid):
     try:
         return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
@@ -187,7 +192,7 @@ class LiveFlight(Watcher):
         (pid,) = (
             pid
             for pid, words in self.processes().items()
-            if words[3:4] == [role] and (vehicle is None or vehicle in words)
+            if runs(words, role) and (vehicle is None or f"__ns:=/{vehicle}" in words)
         )
         return pid
 

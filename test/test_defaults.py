@@ -58,6 +58,7 @@ def launched(file, **arguments):
     for declaration in declarations:
         declaration.execute(context)
     (process,) = start.execute(context)
+    process._perform_substitutions(context)
     return [perform_substitutions(context, word) for word in process.cmd][3:]
 
 

@@ -6,7 +6,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from live import COMMAND, ROOT, Bool, LiveFlight, Watcher
+from live import COMMAND, ROOT, Bool, LiveFlight, Watcher, runs
 
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.derived import preset_of, settings_of
@@ -32,7 +32,7 @@ def test_nobody_can_take_off_during_a_check(tmp_path):
     settings = [f"--set={setting}" for setting in (*frames, "throw.min_height=0.5")]
     with LiveFlight(tmp_path, "--frames", "--seconds=5", *settings, command=CHECK) as check:
         # The vehicle comes only once the bridge knows us, or we could miss its few commands.
-        check.until(lambda: any(words[3:4] == ["sim"] for words in check.processes().values()))
+        check.until(lambda: any(runs(words, "sim") for words in check.processes().values()))
         os.kill(check.pid("sim"), signal.SIGSTOP)
         check.watch_motion()
         heartbeats = check.watch(Bool, "/cf1/control/heartbeat")

@@ -9,8 +9,8 @@ from multicopter_attitude.control.cascade import State
 from multicopter_attitude.interfaces.topics import topics_of
 from multicopter_attitude.nodes.bridge_node import BridgeNode
 from multicopter_attitude.nodes.common.base import qos_of, start_ros
-from multicopter_attitude.nodes.common.control import position_node
 from multicopter_attitude.nodes.operator_node import OperatorNode
+from multicopter_attitude.nodes.position_node import PositionNode
 
 pytestmark = pytest.mark.live
 
@@ -31,51 +31,51 @@ def test_poses_arrive_from_either_kind_of_publisher(reliability):
 def make():
     """Makes one of our nodes in this process."""
     start_ros()
-    shells = []
-    yield lambda kind, config: shells.append(kind(config)) or shells[-1]
-    for shell in shells:
-        shell.close()
+    nodes = []
+    yield lambda kind, config: nodes.append(kind(config)) or nodes[-1]
+    for node in nodes:
+        node.close()
     rclpy.shutdown()
 
 
-def until(shell, condition):
+def until(node, condition):
     while not condition():
-        assert shell.now() < 60, "timed out"
-        shell.spin(0.02)
+        assert node.now() < 60, "timed out"
+        node.spin(0.02)
 
 
 @pytest.mark.parametrize("executor", ["events", "single_threaded"])
 def test_a_node_that_has_fallen_behind_skips_to_the_latest_states(make, monkeypatch, executor):
     monkeypatch.setenv("MULTICOPTER_ATTITUDE_EXECUTOR", executor)
-    shell, answers = make(position_node, Config()), []
-    shell.senders["acceleration"] = lambda answer: answers.append(answer.stamp)
-    send = shell.sender(shell.topics["state"])
-    until(shell, lambda: answers or send(State(1)))
+    node, answers = make(PositionNode, Config()), []
+    node.senders["acceleration"] = lambda answer: answers.append(answer.stamp)
+    send = node.sender(node.topics["state"])
+    until(node, lambda: answers or send(State(1)))
     for stamp in range(2, 21):
         send(State(stamp))
-    until(shell, lambda: 20 in answers)
+    until(node, lambda: 20 in answers)
     assert answers == [1, 18, 19, 20]
 
 
 def test_a_simulation_falls_silent_before_a_server_is_matched(make):
     simulated = changed(Config(), {"sim.enabled": True})
     bridge = make(lambda config: BridgeNode(config, recorded=False), simulated)
-    until(bridge, lambda: bridge.tend() or "command" in bridge.senders)
+    until(bridge, lambda: "command" in bridge.senders)
     assert bridge._only_safe_listeners()
     # This never matches, so the moment between discovery and the match lasts.
     unmatched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     with Watcher(name="crazyflie_server") as server:
         server.watch(Twist, "/cf1/cmd_vel_legacy", unmatched)
-        server.until(lambda: bridge.node.count_subscribers("/cf1/cmd_vel_legacy"))
+        server.until(lambda: bridge.count_subscribers("/cf1/cmd_vel_legacy"))
         assert not bridge._only_safe_listeners()
 
 
 @pytest.mark.parametrize("last", ["task", "land"])
 def test_a_mission_waits_until_its_orders_would_arrive(make, last):
     operator, topics = make(OperatorNode, [Config()]), topics_of(Config())
-    operator.take_seats()
-    seat, serve = operator.seats["cf1"], operator.node.create_service
-    seat.status = "The bridge has been heard."
+    operator.connect()
+    vehicle, serve = operator.vehicles["cf1"], operator.create_service
+    vehicle.status = "The bridge has been heard."
     for name in ("takeoff", "throw"):
         serve(Trigger, f"/cf1/control/{name}", print)
     for name in ("position", "attitude"):
@@ -85,6 +85,6 @@ def test_a_mission_waits_until_its_orders_would_arrive(make, last):
         "land": lambda: serve(Trigger, "/cf1/control/land", print),
     }
     for name in sorted(others, key=last.__eq__):
-        assert not seat.linked()
+        assert not vehicle.linked()
         others[name]()
-    until(operator, seat.linked)
+    until(operator, vehicle.linked)

@@ -61,7 +61,9 @@ def test_a_refused_take_off_stays_down_with_a_soft_gain_and_strong_motors():
     flown = taking_off(standing(values))
     flown.until("idle")
     assert "goal_refused" in flown.codes and np.all(flown.track()[1][:, 2] == 0.0)
-    assert sum(command.linear_z > 0.0 for command in flown.values("command")) < 50
+    assert not any(command.linear_z for command in flown.values("command"))
+    assert "outside the geofence" in flown.stack.bridge.machine.reason
+    assert min(reference.position.z for reference in flown.values("reference")) > -0.01
 
 
 def test_a_take_off_task_is_flown_though_the_position_node_missed_its_mode():

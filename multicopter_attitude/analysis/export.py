@@ -79,6 +79,7 @@ def _logged(body: Body, config: Config) -> dict[str, Array]:
     return columns | {
         "mode": text_at(body.modes, cycles.times),
         "controller": text_at(body.laws, cycles.times),
+        **({"following": text_at(body.following, cycles.times)} if len(body.following) > 1 else {}),
     }
 
 

@@ -36,6 +36,10 @@ _ADVICE = {
     "low_battery": "The vehicle landed early. Charge or replace the battery.",
     "throw_timeout": "Release the vehicle higher than throw.min_height above the floor.",
     "controller_failed": "`replay` runs the law again on the same states.",
+    "follow_silent": "If your node was still running, it must publish at least every 0.2 s.",
+    "follow_invalid": "Check your node's output. The position node's journal has the message.",
+    "follow_fence": "Keep your node's path further from the geofence and the floor, or fly slower.",
+    "follow_separation": "Keep your node's path further from the other vehicles.",
 }
 _FAILSAFES = {"tracking_lost", "attitude_flip"}
 """The poses tell when these began. The bridge's event tells what it did about them."""

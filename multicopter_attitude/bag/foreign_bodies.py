@@ -1,11 +1,10 @@
 """The tracked bodies in any lab's bag."""
 
 import contextlib
-import math
 import struct
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from multicopter_attitude.bag.reader import Bag
 from multicopter_attitude.bag.series import Body, in_world, recorded
 from multicopter_attitude.config import Config
 from multicopter_attitude.interfaces import cdr
+from multicopter_attitude.interfaces.mocap import Sighting, sightings
 
 _POSE_STAMPED = cdr.pose("")
 MOCAP_TYPES = (
@@ -44,10 +44,6 @@ geometry_msgs/Pose pose
 """
 """Crazyswarm2's /poses, for bags from before Iron, which hold no definitions."""
 _NOT_A_NAME = {"pose", "posestamped", "pose_stamped", "odom", "odometry", "position", "transform"}
-_NO_ATTITUDE = (math.nan,) * 4
-
-Sighting = tuple[str, int, tuple[float, ...]]
-"""The name within the message if it has one, the stamp, and position and attitude."""
 
 
 def topics_among(bag: Bag, types: Iterable[str]) -> list[str]:
@@ -112,7 +108,7 @@ class _Decoder:
                 return (("", stamp, (*position, *attitude)),)
         if kind not in self._readers:
             self._readers[kind] = self._reader(kind)
-        return _sightings(self._readers[kind](data, kind))
+        return sightings(self._readers[kind](data, kind))
 
     def _reader(self, kind: str) -> Any:
         store = get_typestore(Stores.ROS1_NOETIC if self._bag.ros1 else Stores.ROS2_JAZZY)
@@ -124,35 +120,3 @@ class _Decoder:
                 types = get_types_from_msg(text or "", kind)
                 store.register({k: v for k, v in types.items() if k not in store.fielddefs})
         return store.deserialize_ros1 if self._bag.ros1 else store.deserialize_cdr
-
-
-def _sightings(message: Any) -> Iterator[Sighting]:
-    if hasattr(message, "transforms"):
-        for part in message.transforms:
-            yield part.child_frame_id.strip("/"), _stamp(part), _numbers(part)
-    elif hasattr(message, "poses"):
-        for part in message.poses:
-            yield part.name, _stamp(message), _numbers(part)
-    elif hasattr(message, "rigidbodies"):
-        for part in message.rigidbodies:
-            yield part.rigid_body_name, _stamp(message), _numbers(part)
-    else:
-        yield "", _stamp(message), _numbers(message)
-
-
-def _stamp(message: Any) -> int:
-    if not hasattr(message, "header"):
-        return 0
-    return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)
-
-
-def _numbers(part: Any) -> tuple[float, ...]:
-    while hasattr(part, "pose"):
-        part = part.pose
-    if hasattr(part, "point"):
-        return (part.point.x, part.point.y, part.point.z, *_NO_ATTITUDE)
-    if hasattr(part, "transform"):
-        place, turn = part.transform.translation, part.transform.rotation
-    else:
-        place, turn = part.position, part.orientation
-    return place.x, place.y, place.z, turn.w, turn.x, turn.y, turn.z

@@ -84,8 +84,9 @@ class _VehicleReader:
         self.takers: dict[str, Callable[[int, bytes], None]] = {
             topics[kind].name: column.take for kind, column in self._columns.items()
         }
+        self.takers[topics["converted_pose"].name] = self._columns["pose"].take
         self.takers[topics["bridge_journal"].name] = self._take_page
-        for kind in ("mode", "controller", "event"):
+        for kind in ("mode", "controller", "event", "following"):
             self.takers[topics[kind].name] = self._note_taker(kind)
 
     def body(self) -> Body:
@@ -105,6 +106,7 @@ class _VehicleReader:
             modes=notes["mode"],
             laws=notes["controller"],
             events=notes["event"],
+            following=notes["following"],
         )
         if self._epoch is not None and len(states.times):
             offset = np.median(states.times - 1e-9 * (states.stamps - self._epoch))

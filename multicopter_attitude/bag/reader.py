@@ -9,7 +9,6 @@ import struct
 import tempfile
 import weakref
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -141,7 +140,8 @@ class Bag:
             self.code_hash = str(info.get("code_hash", ""))
             if version <= FORMAT_VERSION:
                 self.parameters = {name: dict(v) for name, v in info["parameters"].items()}
-                self.configs = {name: self._config(name, v) for name, v in self.parameters.items()}
+                place = str(info.get("namespace", ""))
+                self.configs = {n: self._config(n, place, v) for n, v in self.parameters.items()}
                 return
         except (ValueError, KeyError, TypeError, AttributeError, struct.error) as error:
             self.complain(f"The recorded parameters cannot be used ({error}).")
@@ -152,14 +152,14 @@ class Bag:
             "upgrade multicopter_attitude."
         )
 
-    def _config(self, name: str, values: dict[str, Any]) -> Config:
+    def _config(self, name: str, namespace: str, values: dict[str, Any]) -> Config:
         known = dict(UNRECORDED)
         for key, value in values.items():
             try:
                 known[key] = checked(key, value)
             except InputError:
                 self.ignored_parameters.append(key)
-        return changed(replace(Config(), name=name), known)
+        return changed(Config(name, namespace=namespace), known)
 
 
 def open_bag(path: str | Path) -> Bag:

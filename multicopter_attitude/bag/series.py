@@ -82,6 +82,8 @@ class Body:
     """When poses reached the bridge, which may have had some that the recorder missed."""
     logged: Array = field(default_factory=lambda: np.zeros(0))
     """When the vehicle's log reached the bridge."""
+    following: Changes = field(default_factory=list)
+    """Which input of a user's node was obeyed."""
 
     def silence(self, start: float, stop: float) -> float:
         """The longest time between these two in which the bridge is not known to have had poses."""

@@ -1,7 +1,9 @@
 """Writes a flight as a rosbag2 directory with one MCAP file."""
 
 import json
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,15 @@ VERSION_KEY = "multicopter_attitude_format_version"
 _ROSBAG2_VERSION = 8
 """The last whose QoS profiles are a string with numbered policies, which is all Humble reads."""
 _NEVER = {"sec": 9223372036, "nsec": 854775807}
+
+
+def new_bag_path(name: str) -> Path:
+    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{name}"
+    path, count = Path("flights") / stem, 1
+    while path.exists():
+        count += 1
+        path = path.with_name(f"{stem}_{count}")
+    return path
 
 
 def claim_path(path: Path) -> None:
@@ -52,21 +63,27 @@ class BagWriter:
         self._topics: dict[int, dict[str, Any]] = {}
         self._counts: dict[int, int] = {}
         self._first = self._last = now
+        self._unused: dict[str, Topic] = {}
         self._add(INFO)
         for config in configs:
             for kind, topic in topics_of(config).items():
-                if topic.recorded and (kind != "truth" or config.sim.enabled):
+                if kind in ("pose", "converted_pose"):  # Only the type of the poses tells which.
+                    self._unused[topic.name] = topic
+                elif topic.recorded and (kind != "truth" or config.sim.enabled):
                     self._add(topic)
         info = {
             "format_version": FORMAT_VERSION,
             "package_version": __version__,
             "code_hash": code_hash(),
-            "parameters": {config.name: flatten(config) for config in configs},
+            "namespace": configs[0].namespace if configs else "",
+            "parameters": {config.name: flatten(replace(config, bag="")) for config in configs},
         }
         self.write(INFO.name, now, INFO.codec.encode(json.dumps(info)))
         self.flush()
 
     def write(self, topic: str, time: int, data: bytes) -> None:
+        if topic in self._unused:
+            self._add(self._unused.pop(topic))
         channel = self._channels[topic]
         self._last = time = max(time, self._last)
         self._counts[channel] += 1

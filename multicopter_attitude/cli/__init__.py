@@ -15,6 +15,8 @@ from typing import Any, NoReturn
 
 from multicopter_attitude import __version__
 from multicopter_attitude.cli.common import Result
+from multicopter_attitude.cli.ros import take_ros_arguments
+from multicopter_attitude.config.ros_arguments import split_arguments
 from multicopter_attitude.errors import InputError, suggest
 from multicopter_attitude.installation import explaining_imports
 
@@ -31,6 +33,8 @@ VERBS = {
     "tune": "Search for gains that hold a trim and recover from throws.",
     "faults": "Fly a campaign of simulated flights with random faults.",
 }
+ON_ROS = ("fly", "check", "play")
+"""These take `--ros-args`."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -54,9 +58,12 @@ def _parse(argv: list[str]) -> argparse.Namespace:
             verb.set_defaults(run=module.run)
     if argv and argv[0] not in (*VERBS, "-h", "--help", "--version"):
         parser.error(f"Begin with a verb, not '{argv[0]}'. {suggest(argv[0], VERBS)}")
-    args, unknown = parser.parse_known_args(argv)
+    words, ros = split_arguments(argv) if argv and argv[0] in ON_ROS else (argv, None)
+    args, unknown = parser.parse_known_args(words)
     if unknown:
         verbs.choices[argv[0]].error(f"unrecognized arguments: {' '.join(unknown)}")
+    if ros:
+        take_ros_arguments(args, ros)
     return args
 
 

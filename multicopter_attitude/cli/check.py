@@ -9,6 +9,7 @@ from multicopter_attitude.cli import lab
 from multicopter_attitude.cli.common import Result, add_config_arguments
 from multicopter_attitude.cli.defaults import describe_fence, load_with_defaults
 from multicopter_attitude.cli.rehearsal import rehearsed
+from multicopter_attitude.cli.ros import node_arguments
 from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.config.margins import THIN_MARGIN, mass_limit, thrust_margin
 from multicopter_attitude.errors import InputError
@@ -115,19 +116,20 @@ def _live(
     lab.keep_private(args)
     findings, frames = [], {}
     flags = ["--motors-off", *["--by-hand"] * args.frames]
+    ros = node_arguments(args, configs)
     starting = bool(programs.server_file) or args.sim
-    with tempfile.TemporaryDirectory() as folder, Session(configs) as session:
+    with tempfile.TemporaryDirectory() as folder, Session(configs, False, ros) as session:
         if problem := lab.obstacle(session, programs):
             return [CheckFinding("error", "in_use", problem)], {}
         session.tells_readiness = False
         session.console.say("Checking, with the motors off.")
-        session.start(flight_processes(configs, Path(folder), None, False, programs, flags))
-        for name, seat in session.operator.seats.items():
+        session.start(flight_processes(configs, Path(folder), None, False, programs, flags, ros))
+        for name, vehicle in session.operator.vehicles.items():
             if args.frames:
-                found, frames[name] = inspection.frames(session, seat, starting, args.seconds)
+                found, frames[name] = inspection.frames(session, vehicle, starting, args.seconds)
                 findings += found
             else:
-                findings += inspection.preflight(session, seat, starting)
+                findings += inspection.preflight(session, vehicle, starting)
         if session.interrupted:
             raise KeyboardInterrupt
         # Without a mission, a flight has a reason only if one of its processes has ended.

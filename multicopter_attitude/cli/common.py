@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from multicopter_attitude.config import Config, load
 from multicopter_attitude.config.derived import check_laws
+from multicopter_attitude.config.files import Entry, read_entries
 from multicopter_attitude.config.margins import trim_warnings
 from multicopter_attitude.config.values import warnings
 
@@ -36,9 +37,18 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def namespace_of(args: argparse.Namespace) -> str:
+    """Only the verbs that start nodes have one."""
+    return getattr(args, "namespace", "")
+
+
+def given_entries(args: argparse.Namespace) -> list[Entry]:
+    return read_entries(args.params, args.set, namespace_of(args))
+
+
 def load_configs(args: argparse.Namespace, base: Mapping[str, Any] | None = None) -> list[Config]:
     """One Config for each vehicle. Warnings go to standard error."""
-    configs = load(args.params, args.set, base)
+    configs = load(args.params, args.set, base, namespace_of(args))
     found = (warnings(config) + trim_warnings(config) + check_laws(config) for config in configs)
     for text in dict.fromkeys(text for texts in found for text in texts):
         print(f"warning: {text}", file=sys.stderr)

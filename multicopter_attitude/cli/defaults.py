@@ -6,9 +6,9 @@ The launch files start `fly`, so this one place makes what `check` vets the same
 import argparse
 from pathlib import Path
 
-from multicopter_attitude.cli.common import load_configs
+from multicopter_attitude.cli.common import given_entries, load_configs
 from multicopter_attitude.config import Config
-from multicopter_attitude.config.files import read_entries, sets_for
+from multicopter_attitude.config.files import sets_for
 from multicopter_attitude.config.schema import Geofence
 from multicopter_attitude.config.shipped import config_folder
 from multicopter_attitude.errors import InputError
@@ -25,7 +25,7 @@ def load_with_defaults(args: argparse.Namespace, simulated: bool) -> list[Config
         files = _installed("controller.yaml", "lab.yaml")
     else:
         files = [config_folder() / "controller.yaml", config_folder() / "lab.yaml"]
-    return load_configs(argparse.Namespace(params=[*files, *args.params], set=args.set))
+    return load_configs(argparse.Namespace(**vars(args) | {"params": [*files, *args.params]}))
 
 
 def has_own_file(args: argparse.Namespace) -> bool:
@@ -36,7 +36,7 @@ def has_own_file(args: argparse.Namespace) -> bool:
 
 def unset_fence_keys(args: argparse.Namespace, vehicle: str) -> list[str]:
     """The corners of the geofence that the user has left to the defaults."""
-    given = sets_for(read_entries(args.params, args.set), vehicle)
+    given = sets_for(given_entries(args), vehicle)
     return [key for key in FENCE_KEYS if key not in given]
 
 

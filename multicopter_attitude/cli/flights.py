@@ -1,16 +1,16 @@
 """What `fly` and `simulate` share: their arguments, their checks and their result."""
 
 import argparse
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from multicopter_attitude.cli.common import Result, add_config_arguments
+from multicopter_attitude.bag.writer import new_bag_path
+from multicopter_attitude.cli.common import Result, add_config_arguments, given_entries
 from multicopter_attitude.cli.defaults import load_with_defaults
 from multicopter_attitude.cli.rehearsal import rehearsed
 from multicopter_attitude.config import Config, changed
-from multicopter_attitude.config.files import read_entries, sets_for
+from multicopter_attitude.config.files import sets_for
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.errors import InputError
@@ -52,7 +52,7 @@ def add_flight_arguments(parser: argparse.ArgumentParser) -> None:
 
 def plan_flight(args: argparse.Namespace, simulated: bool) -> Plan:
     """Reads and checks all input, before anything is started or written."""
-    entries = read_entries(args.params, args.set)
+    entries = given_entries(args)
     common = trajectory_mission(args.trajectory) if args.trajectory else None
     configs, missions = [], []
     for config in load_with_defaults(args, simulated):
@@ -73,7 +73,10 @@ def plan_flight(args: argparse.Namespace, simulated: bool) -> Plan:
     if simulated:
         configs = rehearsed(args, configs, missions)
         _check_missions(configs, missions)
-    return Plan(configs, missions, args.out or _new_bag_path(missions[0]))
+    bag = args.out or (configs[0].bag and Path(configs[0].bag).expanduser())
+    return Plan(
+        configs, missions, bag or new_bag_path(missions[0].name if missions[0] else "flight")
+    )
 
 
 def _check_missions(configs: Sequence[Config], missions: Sequence[Mission | None]) -> None:
@@ -91,15 +94,6 @@ def _check_missions(configs: Sequence[Config], missions: Sequence[Mission | None
         if problem := airspace.conflict(track, claims, config.safety.separation):
             raise InputError(f"{label}: {problem}.")
         claims.append(Claim(config.name, True, track))
-
-
-def _new_bag_path(mission: Mission | None) -> Path:
-    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{mission.name if mission else 'flight'}"
-    path, count = Path("flights") / stem, 1
-    while path.exists():
-        count += 1
-        path = path.with_name(f"{stem}_{count}")
-    return path
 
 
 def flight_result(outcomes: Mapping[str, tuple[str, str]], bag: Path) -> Result:

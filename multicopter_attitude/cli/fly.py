@@ -19,6 +19,7 @@ from multicopter_attitude.cli.lab import (
     review_file,
     with_lab_settings,
 )
+from multicopter_attitude.cli.ros import node_arguments
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.launching.lab import require_programs
 from multicopter_attitude.launching.processes import flight_processes
@@ -53,19 +54,20 @@ def run(args: argparse.Namespace) -> Result:
     from multicopter_attitude.launching.inspection import await_server
     from multicopter_attitude.launching.session import Session
 
+    ros = node_arguments(args, configs)
     claim_path(plan.bag)
     try:
         keep_private(args)
         with (
             tempfile.TemporaryDirectory() as folder,
-            Session(plan.configs, args.with_parent) as session,
+            Session(plan.configs, args.with_parent, ros) as session,
         ):
             if problem := obstacle(session, programs):
                 return Result(
                     {"outcome": "refused", "reason": problem}, f"Refused. {problem}", False
                 )
             bag = plan.bag.resolve()
-            processes = flight_processes(configs, Path(folder), bag, args.rviz, programs)
+            processes = flight_processes(configs, Path(folder), bag, args.rviz, programs, (), ros)
             session.start(
                 processes + (rviz_process(plan.configs[0].mocap.frame) if args.rviz else [])
             )

@@ -68,6 +68,13 @@ def plan_lab(args: argparse.Namespace, configs: list[Config]) -> tuple[list[Conf
     if len(servers) > 1:
         raise InputError("All vehicles need one 'crazyswarm2.backend' and one 'config_file'.")
     file = Path(configs[0].crazyswarm2.config_file or config_folder() / "crazyflies.yaml").resolve()
+    for config in configs:
+        if config.crazyswarm2.namespace not in ("", "/"):
+            raise InputError(
+                "--crazyswarm2 starts the server in /, not in 'crazyswarm2.namespace'."
+            )
+    if configs[0].namespace:
+        configs = [changed(config, {"crazyswarm2.namespace": "/"}) for config in configs]
     if args.sim:
         configs = with_udp_ports(configs)
     # A rehearsal lends the robot in our own file to every vehicle, so that file is not theirs.
@@ -123,6 +130,6 @@ def obstacle(session: "Session", programs: Programs) -> str:
 
     if problem := session.operator.obstacle():
         return problem
-    if programs.server_file and real_server_present(session.operator.node):
+    if programs.server_file and real_server_present(session.operator):
         return "A Crazyswarm2 server is already running. End it, or leave out --crazyswarm2."
     return ""

@@ -5,13 +5,20 @@ import os
 import signal
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from multicopter_attitude.bag.reader import open_bag
-from multicopter_attitude.cli.common import Result, add_config_arguments
+from multicopter_attitude.cli.common import (
+    Result,
+    add_config_arguments,
+    given_entries,
+    namespace_of,
+)
+from multicopter_attitude.cli.ros import node_arguments
 from multicopter_attitude.config import changed
 from multicopter_attitude.config.derived import check_laws
-from multicopter_attitude.config.files import read_entries, sets_for
+from multicopter_attitude.config.files import sets_for
 from multicopter_attitude.config.following import held_gains
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.errors import InputError
@@ -37,12 +44,13 @@ def run(args: argparse.Namespace) -> Result:
     bag = open_bag(args.bag)
     if not bag.configs:
         raise InputError(f"{args.bag} is not one of our flights, so it has no journals to play.")
-    entries = read_entries(args.params, args.set)
+    entries = given_entries(args)
     given = {name: sets_for(entries, name) for name in bag.configs}
     configs = [
         changed(config, held_gains(config) | {"spare_controllers": ()} | given[name])
         for name, config in bag.configs.items()
     ]
+    configs = [replace(c, namespace=namespace_of(args) or c.namespace) for c in configs]
     for config in configs:
         if config.controller not in LAWS and "controller" not in given[config.name]:
             raise InputError(
@@ -64,7 +72,8 @@ def run(args: argparse.Namespace) -> Result:
     def cancelled() -> bool:
         return bool(signals) or (args.with_parent and os.getppid() != parent)
 
-    start_ros()
+    ros = node_arguments(args, configs)
+    start_ros(["--ros-args", *ros])
     player = PlayerNode(bag, configs, given)
     if problem := first_obstacle(player, configs):
         return Result({"played": False}, problem, ok=False)
@@ -73,7 +82,7 @@ def run(args: argparse.Namespace) -> Result:
         # No bridge is started, so nothing here can make a command.
         roles = [(role, config.name) for config in configs for role in ("position", "attitude")]
         roles += [("markers", "")] * args.rviz
-        processes = [node(role, configs, Path(folder), vehicle) for role, vehicle in roles]
+        processes = [node(role, configs, Path(folder), vehicle, (), ros) for role, vehicle in roles]
         processes += rviz_process(configs[0].mocap.frame) if args.rviz else []
         children = [
             Child(process, lambda line: print(line, file=sys.stderr)) for process in processes

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from multicopter_attitude.cli.defaults import describe_fence, has_own_file, unset_fence_keys
 from multicopter_attitude.config import Config, changed, flatten
+from multicopter_attitude.config.files import shared_pose_topics
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.errors import InputError
@@ -26,6 +27,9 @@ def rehearsed(
     A file with only a law in it must still be able to try a throw, which lab.yaml's room is too
     low for. Such a flight gets the wide fence of a simulation without a file, and a warning.
     """
+    if shared := shared_pose_topics(configs):
+        _warn(f"The simulator gives each vehicle a pose topic of its own, in place of {shared[0]}.")
+        configs = [changed(c, {"mocap.topic": Config().mocap.topic}) for c in configs]
     if not has_own_file(args):
         return list(configs)
     wide = flatten(Config())

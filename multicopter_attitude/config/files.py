@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 from multicopter_attitude.config.derived import check_laws
 from multicopter_attitude.config.schema import Config
 from multicopter_attitude.config.values import SPECS, changed, checked
-from multicopter_attitude.control.loading import find_class
+from multicopter_attitude.control.loading import check_name, find_class
 from multicopter_attitude.errors import InputError, suggest
 from multicopter_attitude.textfiles import read_yaml, yaml_value
 
@@ -31,40 +32,62 @@ class Entry(NamedTuple):
 
 def load(
     files: Iterable[str | Path] = (),
-    settings: Iterable[str] = (),
+    settings: Iterable[str | Entry] = (),
     base: Mapping[str, Any] | None = None,
+    namespace: str = "",
 ) -> list[Config]:
     """Later files win over earlier ones, `settings` over files, and all of them over `base`."""
-    entries = read_entries(files, settings)
+    entries = read_entries(files, settings, namespace)
     names = checked("vehicles", (base or {}).get("vehicles", Config().vehicles))
     for entry in entries:
         if entry.key == "vehicles":
             names = entry.value
-    for entry in entries:
-        if names and not any(_applies(entry.nodes, name) for name in names):
-            known = ["/**"] + [f"/{v}/{node}" for v in names for node in ("**", *VEHICLE_NODES)]
-            raise InputError(
-                f"{entry.source}: no node is called '{entry.nodes}', so '{entry.key}' would be "
-                f"ignored. {suggest(entry.nodes, known)}"
-            )
-    configs = []
-    for index, name in enumerate(names or ("",)):
-        side = 1.5 * ((index + 1) // 2) * (1 if index % 2 else -1)
-        values = {"sim.start_position": (0.0, side + 0.0, 0.0), **(base or {}), "vehicles": names}
-        configs.append(apply(replace(Config(), name=name), entries, values))
-    if len({c.mocap.topic.replace("{vehicle}", c.name) for c in configs}) < len(configs):
+    refuse_strays(entries, names)
+    configs = [
+        apply(Config(name, namespace=namespace), entries, first_values(name, names, base))
+        for name in names or ("",)
+    ]
+    # Only its type tells whether a topic holds several bodies, so the bridge checks the others.
+    if any(topic.endswith("/pose") for topic in shared_pose_topics(configs)):
         raise InputError("Two vehicles share one 'mocap.topic'. Put {vehicle} in its name.")
     return configs
 
 
+def refuse_strays(entries: Iterable[Entry], vehicles: Sequence[str]) -> None:
+    for entry in entries:
+        if vehicles and not any(applies(entry.nodes, name) for name in vehicles):
+            known = ["/**"] + [f"/{v}/{node}" for v in vehicles for node in ("**", *VEHICLE_NODES)]
+            raise InputError(
+                f"{entry.source}: no node is called '{entry.nodes}', so '{entry.key}' would be "
+                f"ignored. {suggest(entry.nodes, known)}"
+            )
+
+
+def first_values(
+    name: str, vehicles: Sequence[str], base: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """What a vehicle has before any file is read. Simulated ones stand in a row."""
+    index = vehicles.index(name) if vehicles else 0
+    side = 1.5 * ((index + 1) // 2) * (1 if index % 2 else -1)
+    return {"sim.start_position": (0.0, side + 0.0, 0.0), **(base or {}), "vehicles": vehicles}
+
+
+def shared_pose_topics(configs: Iterable[Config]) -> list[str]:
+    counts = Counter(c.mocap.topic.replace("{vehicle}", c.name) for c in configs)
+    return [topic for topic, count in counts.items() if count > 1]
+
+
 def apply(
-    config: Config, entries: Sequence[Entry], base: Mapping[str, Any] | None = None
+    config: Config,
+    entries: Sequence[Entry],
+    base: Mapping[str, Any] | None = None,
+    laws: bool = True,
 ) -> Config:
-    """`config` with the entries that are for its vehicle. Laws that they name are tried."""
-    own = [entry for entry in entries if _applies(entry.nodes, config.name)]
+    """`config` with the entries that are for its vehicle. With `laws`, those named are tried."""
+    own = [entry for entry in entries if applies(entry.nodes, config.name)]
     try:
         config = changed(config, {**(base or {}), **{entry.key: entry.value for entry in own}})
-        if any(entry.key.startswith(("controller", "spare_controllers")) for entry in own):
+        if laws and any(entry.key.startswith(("controller", "spare_controllers")) for entry in own):
             check_laws(config)
     except InputError as error:
         blamed = [entry for entry in own if entry.key in error.keys] or own
@@ -73,15 +96,21 @@ def apply(
     return config
 
 
-def read_entries(files: Iterable[str | Path], settings: Iterable[str]) -> list[Entry]:
-    entries = [entry for file in files for entry in _file_entries(Path(file))]
-    entries += [_setting_entry(setting) for setting in settings]
-    entries = [entry for entry in entries if not _is_ros_own(entry)]
+def read_entries(
+    files: Iterable[str | Path],
+    settings: Iterable[str | Entry],
+    namespace: str = "",
+    laws: bool = True,
+) -> list[Entry]:
+    """Each value checked by itself. With `laws`, those that are named get imported."""
+    entries = [entry for file in files for entry in file_entries(Path(file))]
+    entries += [each if isinstance(each, Entry) else setting_entry(each) for each in settings]
+    entries = [within(namespace, entry) for entry in entries if not _is_ros_own(entry)]
     for index, entry in enumerate(entries):
         try:
             value = checked(entry.key, entry.value)
             if entry.key == "controller":
-                find_class(value)
+                (find_class if laws else check_name)(value)
         except InputError as error:
             named = entry.key != "controller" or entry.key in error.keys
             where = "" if named else "in 'controller': "
@@ -94,13 +123,13 @@ def read_entries(files: Iterable[str | Path], settings: Iterable[str]) -> list[E
 def _is_ros_own(entry: Entry) -> bool:
     if entry.key == "use_sim_time" and str(entry.value).lower() != "false":
         raise InputError(
-            f"{entry.source}: 'use_sim_time' must be false. The nodes run on the computer's "
-            "clock, in simulation too."
+            f"{entry.source}: 'use_sim_time' must be false. Only position_node and attitude_node "
+            "can run on a bag's clock. The others keep the computer's, in simulation too."
         )
     return entry.key.partition(".")[0] in _ROS_OWN
 
 
-def _file_entries(path: Path) -> Iterator[Entry]:
+def file_entries(path: Path) -> Iterator[Entry]:
     def walk(tree: Any, nodes: str) -> Iterator[Entry]:
         if not isinstance(tree, dict):
             raise InputError(
@@ -135,7 +164,7 @@ def dotted(tree: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any
             yield f"{prefix}{name}", value
 
 
-def _setting_entry(setting: str) -> Entry:
+def setting_entry(setting: str) -> Entry:
     key, equals, text = setting.partition("=")
     if not equals:
         raise InputError(f"--set {setting}: write KEY=VALUE, as in gains.k_tilt=150.")
@@ -147,18 +176,31 @@ def _setting_entry(setting: str) -> Entry:
     return Entry("--set", f"/{vehicle.strip('/')}/**" if vehicle else "/**", key, value)
 
 
-def _applies(pattern: str, vehicle: str) -> bool:
-    """Whether a node key reaches any node of this vehicle. All its nodes share one Config."""
+def within(namespace: str, entry: Entry) -> Entry:
+    """With the lab's namespace taken off its node key, which may be written with or without it."""
+    parts, depth = entry.nodes.split("/"), namespace.count("/") + 1
+    start, rest = "/".join(parts[:depth]), parts[depth:]
+    named = start == namespace or (
+        len(rest) > 1 and "**" not in start and matches(start, namespace)
+    )
+    return entry._replace(nodes="/" + "/".join(rest)) if named and rest else entry
+
+
+def matches(pattern: str, node: str) -> bool:
     wild = {"**": r"(/\w+)*", "*": r"/\w+"}
     regex = "".join(wild.get(part, "/" + re.escape(part)) for part in pattern.split("/")[1:])
-    nodes = [f"/{vehicle}/{node}" for node in VEHICLE_NODES]
-    nodes += [f"/{node}" for node in VEHICLE_NODES + SHARED_NODES]
-    return any(re.fullmatch(regex, node) for node in nodes)
+    return bool(re.fullmatch(regex, node))
+
+
+def applies(pattern: str, vehicle: str) -> bool:
+    """Whether a node key reaches any node of this vehicle."""
+    names = VEHICLE_NODES + SHARED_NODES
+    return any(matches(pattern, f"{place}/{n}") for n in names for place in (f"/{vehicle}", ""))
 
 
 def sets_for(entries: Iterable[Entry], vehicle: str) -> dict[str, Any]:
     """The values that the user has given for this vehicle."""
-    return {entry.key: entry.value for entry in entries if _applies(entry.nodes, vehicle)}
+    return {entry.key: entry.value for entry in entries if applies(entry.nodes, vehicle)}
 
 
 def read_configs(file: Path) -> list[Config]:

@@ -28,6 +28,8 @@ class Spec:
     """The node on which it may change in flight."""
     size: int = 0
     """For a list of numbers that may be empty, as its default is: its length otherwise."""
+    digits: bool = False
+    """For text: whether a whole number will do."""
 
 
 def _p(default: Any, meaning: str, *unit_and_range: Any, **more: Any) -> Any:
@@ -90,11 +92,16 @@ class Crazyswarm2:
     )
     command_rate: float = _p(100.0, "The most commands that are sent.", "Hz", 50, 200)
     config_file: str = _p("", "The lab's `crazyflies.yaml`, to check and to start the server with.")
+    namespace: str = _p(
+        "", "The server's ROS namespace, such as `/`. By default, the one above the vehicle's."
+    )
 
 
 @dataclass(frozen=True)
 class Mocap:
-    topic: str = _p("/vrpn_mocap/{vehicle}/pose", "The PoseStamped topic.")
+    topic: str = _p(
+        "/vrpn_mocap/{vehicle}/pose", "Where the poses come. Its type chooses how they are read."
+    )
     frame: str = _p("world", "The name of the world frame in our messages.")
     up_axis: str = _p("z", "The mocap axis that points up.", choices=("z", "y"))
     scale: float = _p(1.0, "Metres for each mocap unit: 0.001 for millimetres.", "m", 1e-4, 10)
@@ -102,6 +109,9 @@ class Mocap:
         0.0, "How far the vehicle's nose lies left of the rigid body's x axis.", "rad", -6.3, 6.3
     )
     min_rate: float = _p(50.0, "Take-off is refused at a lower pose rate.", "Hz", 20, 1000)
+    body: str = _p(
+        "{vehicle}", "The rigid body's name or number, on a topic with several.", digits=True
+    )
 
 
 @dataclass(frozen=True)
@@ -246,3 +256,6 @@ class Config:
     safety: Safety = Safety()
     throw: Throw = Throw()
     sim: Sim = Sim()
+    bag: str = _p("", "The bag's directory, in place of `--out`. The bridge then needs a recorder.")
+    namespace: str = ""
+    """The ROS namespace above the vehicle's own, such as /lab. It is empty for the root."""

@@ -82,6 +82,8 @@ def _convert(spec: Spec, value: Any) -> Any:
             raise InputError(f"must be a whole number, not {value}")
         return type(default)(result)
     if isinstance(default, str):
+        if spec.digits and type(value) is int:
+            return str(value)
         if not isinstance(value, str):
             raise InputError(f"must be text, not {value!r}")
         return value
@@ -186,4 +188,10 @@ def _check_whole(config: Config) -> None:
             f"'mocap.topic' must be a full topic name such as /vrpn_mocap/cf1/pose, not "
             f"'{config.mocap.topic}'.",
             keys=["mocap.topic"],
+        )
+    if not re.fullmatch(r"/|(/[A-Za-z_]\w*)*", config.crazyswarm2.namespace, re.A):
+        raise InputError(
+            "'crazyswarm2.namespace' must be a full name such as / or /lab, not "
+            f"'{config.crazyswarm2.namespace}'.",
+            keys=["crazyswarm2.namespace"],
         )

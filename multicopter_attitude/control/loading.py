@@ -30,12 +30,18 @@ def create_controller(name: str, **parameters: Any) -> Controller:
         ) from error
 
 
+def check_name(name: str) -> dict[str, Any]:
+    """Refuses a name that can be no law's, and imports nothing. Returns the entry points."""
+    installed = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+    if name not in (*LAWS, *installed) and ":" not in name:
+        raise InputError(f"Unknown controller '{name}'. {suggest(name, [*LAWS, *installed])}")
+    return installed
+
+
 def find_class(name: str) -> type[Controller]:
     if name in LAWS:
         return LAWS[name]
-    installed = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
-    if name not in installed and ":" not in name:
-        raise InputError(f"Unknown controller '{name}'. {suggest(name, [*LAWS, *installed])}")
+    installed = check_name(name)
     module, _, attribute = name.partition(":")
     try:
         if name in installed:

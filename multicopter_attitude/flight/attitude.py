@@ -11,7 +11,7 @@ from multicopter_attitude.config.derived import (
     law_of,
     needs_consent,
 )
-from multicopter_attitude.control.algebra import Vec3, is_finite
+from multicopter_attitude.control.algebra import is_finite
 from multicopter_attitude.control.cascade import Reference, State, Wrench
 from multicopter_attitude.control.laws import DEFAULT_LAW, LAWS
 from multicopter_attitude.control.rotations import angle_of
@@ -45,8 +45,8 @@ class AttitudeLoop(NodeLogic):
         """State, reference and acceleration of the cycles that still lack one of them."""
         self.reference_offered = True
         """Whether anything publishes a reference. If not, the yaw is 0."""
-        self.held: tuple[float, Vec3] | None = None
-        """When an acceleration came that was for no state's stamp, and its value."""
+        self.held: tuple[float, Acceleration] | None = None
+        """When an acceleration came that was for no state's stamp, and which."""
         self.error_angle = 0.0
         self.failure = ""
         """Why the default law has taken over, if it has."""
@@ -99,7 +99,9 @@ class AttitudeLoop(NodeLogic):
         if not self.reference_offered:
             self._join(1, Reference(state.stamp))
             if self.held and now - self.held[0] <= self._config.safety.control_timeout:
-                self._join(2, Acceleration(state.stamp, self.held[1]))
+                demand = self.held[1]
+                self.held = None if demand.stamp == state.stamp else self.held  # It was just early.
+                self._join(2, demand._replace(stamp=state.stamp))
 
     def _on_reference(self, now: float, reference: Reference) -> None:
         self._join(1, reference)
@@ -107,7 +109,7 @@ class AttitudeLoop(NodeLogic):
     def _on_acceleration(self, now: float, acceleration: Acceleration) -> None:
         if not self.reference_offered:
             answers = acceleration.stamp in self.waiting or 0 < acceleration.stamp == self.stamp
-            self.held = None if answers else (now, acceleration.world)
+            self.held = None if answers else (now, acceleration)
             if not answers:
                 return
         self._join(2, acceleration)

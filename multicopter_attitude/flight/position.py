@@ -60,6 +60,7 @@ class PositionLoop(NodeLogic):
         self._configure(config)
         self.ground = GroundClaims(config, self._emit)
         self.follower = Follower(config, self._emit)
+        self._reference = Reference()
         self._path: Trajectory | None = None
         self.path_json = ""
         """`_path` as text, which makes a snapshot cheap however long the path is."""
@@ -78,6 +79,11 @@ class PositionLoop(NodeLogic):
         """Seconds since a thrown vehicle stopped rising or falling, upright."""
         self.refused = False
         """Whether it has refused the take-off that is under way."""
+
+    @property
+    def reference(self) -> Reference:
+        """The latest that it has made."""
+        return self._reference
 
     def _handlers(self) -> Handlers:
         return {
@@ -118,6 +124,7 @@ class PositionLoop(NodeLogic):
             self._track_path(state, step)
 
     def _answer(self, reference: Reference, demand: Vec3) -> None:
+        self._reference = reference
         self._emit("reference", reference)
         self._emit("acceleration", Acceleration(reference.stamp, demand))
 

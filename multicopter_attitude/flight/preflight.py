@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import is_restricted, preset_of
@@ -13,7 +13,7 @@ from multicopter_attitude.crazyflie import telemetry
 from multicopter_attitude.crazyflie.handshake import Problem
 from multicopter_attitude.crazyflie.telemetry import VehicleStatus
 from multicopter_attitude.interfaces.messages import Graph
-from multicopter_attitude.interfaces.topics import pose_topic
+from multicopter_attitude.interfaces.topics import pose_topic, server_name, server_namespace
 from multicopter_attitude.missions.airspace import beyond, describe
 
 MAX_TILT = math.radians(15.0)
@@ -73,8 +73,31 @@ def throw_refusals(config: Config) -> Iterator[Problem]:
         yield "low_ceiling", "The geofence must reach at least 0.3 m above throw.min_height."
 
 
+def disagreement(config: Config, theirs: Any) -> str:
+    """`theirs` are the attitude node's parameters, or None if it has not told them.
+
+    The bridge turns torque into a rate with its own copies of these two. With other values in
+    the law, the rate command would have the wrong gain, and the mocap's noise in it.
+    """
+    if not isinstance(theirs, dict):
+        return "The attitude node has not told its parameters."
+    ours = {
+        "gains.k_rate": list(config.gains.k_rate),
+        "vehicle.inertia": list(config.vehicle.inertia),
+    }
+    return " ".join(
+        f"The attitude node has {key} = {theirs.get(key)}, but the bridge has {value}: give both "
+        "the same."
+        for key, value in ours.items()
+        if theirs.get(key) != value
+    )
+
+
 def _pose(config: Config, seen: Conditions) -> Iterator[Problem]:
-    topic, state = pose_topic(config), seen.state
+    topic, state = seen.graph.pose_topic or pose_topic(config), seen.state
+    if seen.graph.pose_problem:
+        yield "unusable_poses", seen.graph.pose_problem
+        return
     if seen.pose_age > 0.2 or seen.pose_verdict == "jump":
         others = ", ".join(seen.graph.pose_topics) or "none"
         yield (
@@ -108,21 +131,27 @@ def _nodes(seen: Conditions) -> Iterator[Problem]:
         yield "node_missing", f"Not running: {', '.join(missing)}."
     if seen.wrench_age > 0.5 and seen.pose_age <= 0.2:
         yield "no_control", "The position and attitude nodes do not answer."
+    elif seen.graph.disagreement:
+        yield "nodes_disagree", seen.graph.disagreement
 
 
 def _vehicle(config: Config, seen: Conditions) -> Iterator[Problem]:
     name, vehicle = config.name, seen.vehicle
+    log, status = server_name(config, telemetry.LOG_TOPIC), server_name(config, "status")
     if not seen.graph.server:
-        yield "no_server", f"No Crazyswarm2 server is connected to {name}. Are both on?"
+        text = f"No Crazyswarm2 server is connected to {name}. Are both on?"
+        if place := server_namespace(config):
+            text += f" If the server is not in {place}, set crazyswarm2.namespace."
+        yield "no_server", text
         return
     if seen.log_age > LOG_TIMEOUT:
         text = (
-            f"Nothing comes on /{name}/{telemetry.LOG_TOPIC}. `check` shows what crazyflies.yaml "
+            f"Nothing comes on {log}. `check` shows what crazyflies.yaml "
             "needs. After a reboot or a lost link, restart Crazyswarm2."
         )
         yield "no_log", text
     if vehicle is None:
-        yield "no_status", f"Nothing comes on /{name}/status. Turn it on in crazyflies.yaml."
+        yield "no_status", f"Nothing comes on {status}. Turn it on in crazyflies.yaml."
         return
     if vehicle.lock():
         yield "locked", vehicle.lock()

@@ -53,6 +53,7 @@ class StatusReporter(Stateful):
             yaw_of(seen.state.attitude),
             seen.pose_rate,
             seen.vehicle.battery if seen.vehicle else 0.0,
+            self._sequencer.closing,
         )
         self._emit("status", status)
         if now - self.diagnostic_at >= DIAGNOSTIC_PERIOD:

@@ -222,6 +222,11 @@ def _encode_diagnostic(value: Diagnostic) -> bytes:
 
 
 TEXT = Codec("std_msgs/msg/String", _encode_text, _decode_text)
+JSON = Codec(
+    TEXT.type,
+    lambda value: _encode_text(json.dumps(value)),
+    lambda data: json.loads(_decode_text(data)),
+)
 FLAG = Codec(
     "std_msgs/msg/Bool", lambda on: LITTLE_ENDIAN + _COUNT.pack(on), lambda data: data[4] != 0
 )

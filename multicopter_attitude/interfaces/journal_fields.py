@@ -167,7 +167,10 @@ RECORD_FIELDS: dict[str, tuple[Any, dict[str, str]]] = {
     "wrench": (Wrench, _same("stamp thrust torque")),
     "task": (Task, _same("kind id position relative yaw smooth duration pieces route")),
     "claim": (Claim, _same("vehicle moving track")),
-    "graph": (Graph, _same("server missing rivals pose_topics")),
+    "graph": (
+        Graph,
+        _same("server missing rivals pose_topics pose_topic pose_problem disagreement"),
+    ),
     "rate_log": (RateLog, _same("demand gyro")),
     "vehicle_status": (VehicleStatus, _same("supervisor battery")),
 }

@@ -26,7 +26,9 @@ RECORDS = {
 class Journal:
     """Numbered JSON pages of what a node consumed. docs/bags.md has the format."""
 
-    def __init__(self, owner: "NodeLogic") -> None:
+    def __init__(self, owner: "NodeLogic", parameters: Mapping[str, Any] | None = None) -> None:
+        """`parameters` go beside each snapshot, for a node that may have others than the bag."""
+        self._parameters = f',"parameters":{_compact(parameters)}' if parameters else ""
         self._owner = owner
         self._number = 0
         self._snapshot: dict[str, Any] | None = store_state(owner.NAME, owner)
@@ -40,11 +42,12 @@ class Journal:
 
     def page(self) -> str:
         page = {"number": self._number, "snapshot": self._snapshot, "events": self.events}
+        head = self._head + (self._parameters if self._snapshot else "")
         self._number += 1
         due = self._number % PAGES_PER_SNAPSHOT == 0
         self._snapshot = store_state(self._owner.NAME, self._owner) if due else None
         self.events = []
-        return f"{self._head},{_compact(page)[1:]}"
+        return f"{head},{_compact(page)[1:]}"
 
 
 class NodeLogic(Stateful):
@@ -64,8 +67,8 @@ class NodeLogic(Stateful):
         self.changes: dict[str, Any] = {}
         """The parameters that have been set since the start."""
 
-    def start_journal(self) -> Journal:
-        self._journal = Journal(self)
+    def start_journal(self, parameters: Mapping[str, Any] | None = None) -> Journal:
+        self._journal = Journal(self, parameters)
         return self._journal
 
     def handle(self, kind: str, now: float, value: Any = None) -> Any:

@@ -58,6 +58,12 @@ class Graph(NamedTuple):
     rivals: tuple[str, ...] = ()
     """Other publishers of the bridge's topics."""
     pose_topics: tuple[str, ...] = ()
+    pose_topic: str = ""
+    """The bridge's own, if it is remapped."""
+    pose_problem: str = ""
+    """Why the messages on it cannot be used, if so."""
+    disagreement: str = ""
+    """How the attitude node's parameters differ from those that the bridge relies on."""
 
 
 class Status(NamedTuple):
@@ -76,6 +82,8 @@ class Status(NamedTuple):
     yaw: float
     pose_rate: float
     battery: float
+    closing: bool = False
+    """Whether the bridge has been asked to end, and is landing or putting parameters back."""
 
 
 class Task(NamedTuple):

@@ -29,15 +29,42 @@ def pose_topic(config: Config) -> str:
     return config.mocap.topic.replace("{vehicle}", config.name)
 
 
+def server_namespace(config: Config) -> str:
+    """Where Crazyswarm2 runs. It is empty for the root."""
+    return (config.crazyswarm2.namespace or config.namespace).rstrip("/")
+
+
+def server_name(config: Config, name: str) -> str:
+    """One of Crazyswarm2's topics or services for this vehicle."""
+    return f"{server_namespace(config)}/{config.name}/{name}"
+
+
+def own_name(config: Config, name: str) -> str:
+    """One of ours."""
+    return f"{config.namespace}/{config.name}/{name}"
+
+
+def fleet_topics(namespace: str) -> dict[str, Topic]:
+    """Those that all vehicles in a namespace share."""
+    shared = f"{namespace}/all/control"
+    return {
+        "claim": Topic(f"{shared}/claims", cdr.record(Claim), latched=True, depth=1),
+        "halt": Topic(f"{shared}/halt", cdr.EMPTY),
+        "recall": Topic(f"{shared}/recall", cdr.EMPTY),
+    }
+
+
 def topics_of(config: Config) -> dict[str, Topic]:
     """By the kind under which the objects in `flight` emit and take their values.
 
     A played bag must not move a vehicle. So it holds neither the command nor anything that gives
     an order: goal, task, the user's inputs, halt, heartbeat. The journals have those.
     """
-    own, world, body = f"/{config.name}/control", config.mocap.frame, config.name
+    own, world, body = own_name(config, "control"), config.mocap.frame, config.name
     return {
         "pose": Topic(pose_topic(config), cdr.pose(world), True, reliable=False),
+        # Only bags have this one: the vehicle's poses, if the mocap sent them as another type.
+        "converted_pose": Topic(f"{own}/pose", cdr.pose(world), True, reliable=False),
         "state": Topic(f"{own}/state", cdr.state(world, body), True, stream=True),
         "reference": Topic(f"{own}/reference", cdr.reference(world, body), True, stream=True),
         "acceleration": Topic(f"{own}/acceleration", cdr.acceleration(world), True, stream=True),
@@ -48,12 +75,12 @@ def topics_of(config: Config) -> dict[str, Topic]:
         "following": Topic(f"{own}/following", cdr.TEXT, True, latched=True, depth=1),
         "event": Topic(f"{own}/events", cdr.record(Event), True, latched=True, depth=50),
         "diagnostic": Topic("/diagnostics", cdr.DIAGNOSTIC, True),
-        "truth": Topic(f"/{config.name}/sim/truth", cdr.state(world, body), True, stream=True),
+        "truth": Topic(own_name(config, "sim/truth"), cdr.state(world, body), True, stream=True),
         **{
             f"{node}_journal": Topic(f"{own}/journal/{node}", cdr.TEXT, True, True, depth=100)
             for node in JOURNALED
         },
-        "command": Topic(f"/{config.name}/cmd_vel_legacy", cdr.COMMAND, depth=1),
+        "command": Topic(server_name(config, "cmd_vel_legacy"), cdr.COMMAND, depth=1),
         "goal": Topic(f"{own}/goal", cdr.pose(world)),
         "input_reference": Topic(f"{own}/input/reference", cdr.reference(world, body), stream=True),
         "input_acceleration": Topic(
@@ -66,6 +93,9 @@ def topics_of(config: Config) -> dict[str, Topic]:
         "path": Topic(f"{own}/path", cdr.TEXT, latched=True, depth=1),
         "status": Topic(f"{own}/status", cdr.record(Status), latched=True, depth=1),
         "heartbeat": Topic(f"{own}/heartbeat", cdr.FLAG, depth=1, stream=True),
-        "claim": Topic("/all/control/claims", cdr.record(Claim), latched=True, depth=1),
-        "halt": Topic("/all/control/halt", cdr.EMPTY),
+        **{
+            f"{node}_parameters": Topic(f"{own}/parameters/{node}", cdr.JSON, latched=True, depth=1)
+            for node in JOURNALED
+        },
+        **fleet_topics(config.namespace),
     }

@@ -8,11 +8,12 @@ import numpy as np
 
 from multicopter_attitude.config.derived import preset_of
 from multicopter_attitude.crazyflie.telemetry import LOG_TOPIC
-from multicopter_attitude.interfaces.topics import topics_of
+from multicopter_attitude.interfaces.topics import server_name
 from multicopter_attitude.lab.frame_check import Recording, check_frames
 from multicopter_attitude.lab.review import CheckFinding
 from multicopter_attitude.launching.session import PATIENCE, Session
 from multicopter_attitude.nodes.common import server_types
+from multicopter_attitude.nodes.common.poses import PoseSubscription
 from multicopter_attitude.nodes.operator_node import VehicleClient
 
 SETTLED = 3.0
@@ -28,9 +29,9 @@ _MOVES = (
 
 def await_server(session: Session) -> None:
     """A server's first connection fetches the vehicle's tables, which is slow over the radio."""
-    seats = session.operator.seats.values()
+    vehicles = session.operator.vehicles.values()
     session.run_until(
-        lambda: all(s.status and _LINK_CODES.isdisjoint(dict(s.status.refusals)) for s in seats),
+        lambda: all(s.status and _LINK_CODES.isdisjoint(dict(s.status.refusals)) for s in vehicles),
         1.5 * PATIENCE,
     )
 
@@ -88,12 +89,14 @@ def frames(
         if log := server_types.read_log(message):
             gyro.append((operator.now(), *map(math.radians, log.gyro)))
 
-    operator.subscribe(
-        topics_of(config)["pose"],
+    mocap = PoseSubscription(
+        operator,
+        config,
         lambda pose: poses.append((operator.now(), *pose.position, *pose.attitude)),
     )
-    topic = f"/{config.name}/{LOG_TOPIC}"
-    operator.node.create_subscription(server_types.LogMessage, topic, on_log, 10)
+    operator.every(0.2, mocap.update)
+    topic = server_name(config, LOG_TOPIC)
+    operator.create_subscription(server_types.LogMessage, topic, on_log, 10)
     session.run_until(lambda: poses and gyro, PATIENCE if starting_server else 3.0 * SETTLED)
     if not (poses and gyro):
         return preflight(session, seat, False), {}

@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
 
 LANDING_SECONDS = 120
 """How long launch waits before it kills us."""
@@ -52,15 +53,17 @@ FLIGHT = (
 def describe(command: Sequence[Any], arguments: Sequence[Argument]) -> LaunchDescription:
     """Runs `multicopter-attitude COMMAND` with the options that the launch arguments stand for."""
 
-    def start(context: Any) -> list[ExecuteProcess]:
-        _refuse_misspellings(context.argv, [argument.name for argument in arguments])
+    def start(context: Any) -> list[Node]:
+        refuse_misspellings(context.argv, [argument.name for argument in arguments])
         values = context.launch_configurations
         options = [word for argument in arguments for word in argument.words(values[argument.name])]
-        program = [sys.executable, "-m", "multicopter_attitude"]
+        program = ["-m", "multicopter_attitude"]
         return [
-            ExecuteProcess(
-                cmd=[*program, *map(str, command), *options, "--with-parent"],
-                name=str(command[0]),
+            # As a Node, it is given the namespace, remaps and parameters that are set around it.
+            Node(
+                executable=sys.executable,
+                arguments=[*program, *map(str, command), *options, "--with-parent"],
+                exec_name=str(command[0]),
                 output="screen",
                 # SIGTERM only repeats the request to land, in case the SIGINT did not reach us.
                 sigterm_timeout="2",
@@ -76,7 +79,7 @@ def describe(command: Sequence[Any], arguments: Sequence[Argument]) -> LaunchDes
     return LaunchDescription([*declarations, OpaqueFunction(function=start)])
 
 
-def _refuse_misspellings(argv: Sequence[str], names: list[str]) -> None:
+def refuse_misspellings(argv: Sequence[str], names: list[str]) -> None:
     """Launch itself ignores an unknown argument, and would fly with the default."""
     for given in (word.partition(":=")[0] for word in argv if ":=" in word):
         if given not in names and (near := difflib.get_close_matches(given, names)):

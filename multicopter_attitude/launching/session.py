@@ -13,7 +13,7 @@ from multicopter_attitude.launching.console import Console, status_line
 from multicopter_attitude.launching.processes import Process
 from multicopter_attitude.missions.files import Mission
 from multicopter_attitude.missions.pilot import Pilot, outcome_of
-from multicopter_attitude.nodes.common.base import start_ros
+from multicopter_attitude.nodes.common.base import SECOND_PRESS, start_ros
 from multicopter_attitude.nodes.operator_node import OperatorNode, VehicleClient
 
 TICK = 0.05
@@ -21,8 +21,6 @@ PATIENCE = 30.0
 """Seconds to wait for the nodes to start."""
 READY_PATIENCE = 6.0
 """Seconds to wait for all vehicles to be ready, and then again for each."""
-SECOND_PRESS = 1.0
-"""One Ctrl-C can arrive twice: from the terminal, and from `ros2 launch`."""
 HUNG = 5.0
 GUARD_TIME = 2.0
 """How long the others outlive a dead bridge, for the guard to act and the bag to show it."""
@@ -31,7 +29,12 @@ GUARD_TIME = 2.0
 class Session:
     """Use it in a `with` block: leaving that lands the vehicles, whatever the reason."""
 
-    def __init__(self, configs: Sequence[Config], with_parent: bool = False) -> None:
+    def __init__(
+        self,
+        configs: Sequence[Config],
+        with_parent: bool = False,
+        ros_arguments: Sequence[str] = (),
+    ) -> None:
         """`with_parent` makes the death of the parent process count as a signal."""
         self._parent = os.getppid() if with_parent else None
         self._signalled_at: float | None = None
@@ -39,7 +42,7 @@ class Session:
         self._stop_wanted = self._stopping = False
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
             signal.signal(number, self._on_signal)
-        start_ros()
+        start_ros(["--ros-args", *ros_arguments])
         self.operator = OperatorNode(configs)
         self.console = Console()
         self._children: list[Child] = []
@@ -65,7 +68,7 @@ class Session:
         return self._signalled_at is not None
 
     def start(self, processes: Sequence[Process]) -> None:
-        self.operator.take_seats()
+        self.operator.connect()
         for process in processes:
             self._children.append(Child(process, self.console.say))
 
@@ -80,38 +83,38 @@ class Session:
 
     def fly(self, missions: Sequence[Mission | None]) -> None:
         """Until all missions are over. A vehicle without one flies until the user ends it."""
-        seats = list(self.operator.seats.values())
-        for seat, mission in zip(seats, missions, strict=True):
-            seat.pilot = Pilot(seat.config, mission, READY_PATIENCE) if mission else None
+        vehicles = list(self.operator.vehicles.values())
+        for vehicle, mission in zip(vehicles, missions, strict=True):
+            vehicle.pilot = Pilot(vehicle.config, mission, READY_PATIENCE) if mission else None
         # None leaves the ground while others' nodes are starting: that takes all the processor,
         # and their places are not known yet.
         self.run_until(
-            lambda: all(s.linked() or s.config.name in self._losses for s in seats), PATIENCE
+            lambda: all(s.linked() or s.config.name in self._losses for s in vehicles), PATIENCE
         )
         self.run_until(
-            lambda: all(s.status and not s.status.refusals for s in seats), READY_PATIENCE
+            lambda: all(s.status and not s.status.refusals for s in vehicles), READY_PATIENCE
         )
         self._piloting = True
         self.run_until(
             lambda: all(
-                s.config.name in self._losses or (s.pilot and s.pilot.outcome) for s in seats
+                s.config.name in self._losses or (s.pilot and s.pilot.outcome) for s in vehicles
             )
         )
 
     def outcomes(self) -> dict[str, tuple[str, str]]:
         """Each vehicle's outcome and its reason."""
-        return {name: self._outcome(seat) for name, seat in self.operator.seats.items()}
+        return {name: self._outcome(vehicle) for name, vehicle in self.operator.vehicles.items()}
 
-    def _outcome(self, seat: VehicleClient) -> tuple[str, str]:
-        status = seat.status
-        if seat.config.name in self._losses:
-            return self._losses[seat.config.name]
-        if seat.pilot and seat.pilot.outcome:
-            return seat.pilot.outcome, seat.pilot.reason
+    def _outcome(self, vehicle: VehicleClient) -> tuple[str, str]:
+        status = vehicle.status
+        if vehicle.config.name in self._losses:
+            return self._losses[vehicle.config.name]
+        if vehicle.pilot and vehicle.pilot.outcome:
+            return vehicle.pilot.outcome, vehicle.pilot.reason
         if status and status.failsafe:
             crashed = status.mode == modes.CRASHED
             return "crashed" if crashed else outcome_of(status.failsafe), status.reason
-        return ("interrupted", "The mission was cut short.") if seat.pilot else ("landed", "")
+        return ("interrupted", "The mission was cut short.") if vehicle.pilot else ("landed", "")
 
     def _on_signal(self, number: int, _: Any) -> None:
         now = time.monotonic()
@@ -136,18 +139,18 @@ class Session:
         for child in self._children:
             if child.process.label not in self._ended and not child.running:
                 self._on_end(child)
-        for seat in operator.seats.values():
+        for vehicle in operator.vehicles.values():
             if self._piloting and not self._closing:
-                seat.tick()
+                vehicle.tick()
             if self.tells_readiness:
-                self._tell_readiness(seat)
+                self._tell_readiness(vehicle)
         self.console.show(
-            [status_line(n, s.controller, s.status) for n, s in operator.seats.items()]
+            [status_line(n, s.controller, s.status) for n, s in operator.vehicles.items()]
         )
 
-    def _tell_readiness(self, seat: VehicleClient) -> None:
+    def _tell_readiness(self, vehicle: VehicleClient) -> None:
         """Says what a vehicle is waiting for, once that has lasted for more than a start takes."""
-        status, name, now = seat.status, seat.config.name, time.monotonic()
+        status, name, now = vehicle.status, vehicle.config.name, time.monotonic()
         if self._closing or not status or status.mode != modes.IDLE:
             return
         codes = [code for code, _ in status.refusals]
@@ -174,17 +177,17 @@ class Session:
         for bridge in self._bridges():
             name = bridge.process.vehicle
             if process.vehicle in ("", name):
-                seat = self.operator.seats[name]
-                flown = bool(seat.status and seat.status.flights)
+                vehicle = self.operator.vehicles[name]
+                flown = bool(vehicle.status and vehicle.status.flights)
                 outcome = "stopped" if process.role == "bridge" else "failsafe"
                 self._losses.setdefault(name, (outcome if flown else "refused", text))
                 bridge.signal(signal.SIGTERM)
 
     def _land_and_wait(self) -> None:
         self._closing = True
-        seats = self.operator.seats
+        vehicles = self.operator.vehicles
         if self.interrupted and any(
-            s.status and s.status.mode in modes.POWERED for s in seats.values()
+            s.status and s.status.mode in modes.POWERED for s in vehicles.values()
         ):
             self.console.say("Landing. Press Ctrl-C again to stop the motors.")
         began = self.operator.now()
@@ -197,12 +200,15 @@ class Session:
                 for bridge in running:
                     bridge.signal(signal.SIGUSR1)
             for bridge in running:
-                if self.operator.now() - max(seats[bridge.process.vehicle].status_at, began) > HUNG:
+                if (
+                    self.operator.now() - max(vehicles[bridge.process.vehicle].status_at, began)
+                    > HUNG
+                ):
                     bridge.signal(signal.SIGKILL)
         if self._children:
             self._tick()
         for bridge in self._bridges():
-            status = seats[bridge.process.vehicle].status
+            status = vehicles[bridge.process.vehicle].status
             if status and status.mode not in modes.AT_REST:
                 while time.monotonic() < self._ended[bridge.process.label] + GUARD_TIME:
                     self._tick()

@@ -1,1 +1,1 @@
-"""Thin rclpy shells around the objects in `flight`. Only this folder imports rclpy."""
+"""One rclpy node and one `main` to a file. Their decisions are made in `flight`."""

@@ -1,16 +1,12 @@
-"""Runs one node. `launching.processes` says which ones a flight needs."""
+"""Runs one node from the flags of release 0.1.0. The executables take `--ros-args` instead."""
 
 import argparse
-import contextlib
-import os
 import sys
 from pathlib import Path
 
-from rclpy.utilities import get_rmw_implementation_identifier
-
 from multicopter_attitude.config.files import read_configs
-from multicopter_attitude.nodes.common.base import BaseNode, start_ros
-from multicopter_attitude.nodes.common.transport import without_shared_memory
+from multicopter_attitude.nodes.common.base import BaseNode
+from multicopter_attitude.nodes.common.startup import start_node
 
 
 def make_node(args: argparse.Namespace) -> BaseNode:
@@ -18,13 +14,14 @@ def make_node(args: argparse.Namespace) -> BaseNode:
     configs = read_configs(args.configs)
     own = next((config for config in configs if config.name == args.vehicle), configs[0])
     if args.node in ("position", "attitude"):
-        from multicopter_attitude.nodes.common.control import attitude_node, position_node
+        from multicopter_attitude.nodes.attitude_node import AttitudeNode
+        from multicopter_attitude.nodes.position_node import PositionNode
 
-        return position_node(own) if args.node == "position" else attitude_node(own)
+        return PositionNode(own) if args.node == "position" else AttitudeNode(own)
     if args.node == "bridge" and args.motors_off:
-        from multicopter_attitude.nodes.grounded import GroundedBridgeNode
+        from multicopter_attitude.nodes.bridge_node import MotorsOffBridgeNode
 
-        return GroundedBridgeNode(own, recorded=False)
+        return MotorsOffBridgeNode(own, recorded=False)
     if args.node == "bridge":
         from multicopter_attitude.nodes.bridge_node import BridgeNode
 
@@ -63,14 +60,7 @@ def main() -> int:
     parser.add_argument("--by-hand", action="store_true")
     parser.add_argument("--run", nargs=argparse.REMAINDER)
     args = parser.parse_args()
-    if args.node in ("recorder", "markers"):
-        # Woken by every message, they would otherwise push a control node aside in mid-cycle.
-        with contextlib.suppress(AttributeError, OSError):  # Only Linux has this policy.
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    start_ros()
-    with without_shared_memory(get_rmw_implementation_identifier()):
-        node = make_node(args)
-    return node.run()
+    return start_node(args.node, lambda: make_node(args)).run()
 
 
 if __name__ == "__main__":

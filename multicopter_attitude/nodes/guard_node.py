@@ -1,11 +1,16 @@
-"""The guard node."""
+"""The guard node: the bridge's heartbeat in, and Crazyswarm2's emergency stop if it fails."""
+
+import sys
+from collections.abc import Sequence
 
 from std_srvs.srv import Empty
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.flight.guard import Guard
+from multicopter_attitude.interfaces.topics import server_name
 from multicopter_attitude.nodes.common.control import ControlNode
 from multicopter_attitude.nodes.common.server_types import foreign_server
+from multicopter_attitude.nodes.common.startup import run_node
 
 TICK = 0.04
 
@@ -13,19 +18,27 @@ TICK = 0.04
 class GuardNode(ControlNode):
     def __init__(self, config: Config) -> None:
         super().__init__("guard", config)
-        self.needed_by = self.watched
-        self._emergency = self.node.create_client(Empty, "emergency")
+        self._emergency = self.create_client(Empty, server_name(config, "emergency"))
         self.senders["emergency"] = self._stop_vehicle
         self._on_duty = False
 
-    def tend(self) -> None:
-        super().tend()
+    def housekeeping(self) -> None:
+        super().housekeeping()
         # The bridge takes our subscription as the sign that we could stop the vehicle.
         if not self._on_duty and self._emergency.service_is_ready():
             self._on_duty = True
-            self.attach(Guard(self.config), ())
-            self.node.create_timer(TICK, lambda: self.handle("tick"))
+            self.attach(Guard(self.config), outputs=())
+            self.listen("heartbeat")
+            self.every(TICK, lambda: self.feed("tick"))
 
     def _stop_vehicle(self, _: None) -> None:
-        if not foreign_server(self.config, self.node.get_node_names()):
+        if not foreign_server(self.config, self.get_node_names()):
             self._emergency.call_async(Empty.Request())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run_node("guard", lambda startup: GuardNode(startup.configs[0]), argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import sys
 from collections import deque
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -17,6 +18,7 @@ from multicopter_attitude.control.algebra import Vec3, stack
 from multicopter_attitude.control.trajectory import Trajectory
 from multicopter_attitude.interfaces.topics import topics_of
 from multicopter_attitude.nodes.common.base import BaseNode
+from multicopter_attitude.nodes.common.startup import run_node
 
 TOPIC = "/multicopter_attitude/markers"
 PERIOD, SLOW_EVERY, TRAIL_POINTS = 0.05, 10, 200
@@ -38,13 +40,13 @@ _STYLES = {
 
 
 class _Drawing:
-    def __init__(self, shell: BaseNode, config: Config) -> None:
+    def __init__(self, node: BaseNode, config: Config) -> None:
         self._config = config
         self._latest: dict[str, Any] = {}
         self._trail: deque[Vec3] = deque(maxlen=TRAIL_POINTS)
         topics = topics_of(config)
         for kind in ("state", "reference", "path"):
-            shell.subscribe(topics[kind], partial(self._latest.__setitem__, kind))
+            node.subscribe(topics[kind], partial(self._latest.__setitem__, kind))
 
     def markers(self, with_lines: bool) -> Iterable[Marker]:
         for name, kind in (("vehicle", "state"), ("reference", "reference")):
@@ -81,13 +83,21 @@ class _Drawing:
 
 class MarkerNode(BaseNode):
     def __init__(self, configs: Sequence[Config], name: str) -> None:
-        super().__init__(name)
+        super().__init__(name, configs[0].namespace)
         self._drawings = [_Drawing(self, config) for config in configs]
-        self._publisher = self.node.create_publisher(MarkerArray, TOPIC, QoSProfile(depth=10))
+        self._publisher = self.create_publisher(MarkerArray, TOPIC, QoSProfile(depth=10))
         self._count = itertools.count()
-        self.node.create_timer(PERIOD, self._draw)
+        self.every(PERIOD, self._draw)
 
     def _draw(self) -> None:
         with_lines = next(self._count) % SLOW_EVERY == 0
         markers = [marker for drawing in self._drawings for marker in drawing.markers(with_lines)]
         self._publisher.publish(MarkerArray(markers=markers))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run_node("markers", lambda startup: MarkerNode(startup.configs, startup.name), argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

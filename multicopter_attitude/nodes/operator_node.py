@@ -9,10 +9,11 @@ from std_srvs.srv import Trigger
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.interfaces.messages import Reply, Status
-from multicopter_attitude.interfaces.topics import topics_of
+from multicopter_attitude.interfaces.topics import own_name, topics_of
 from multicopter_attitude.missions.pilot import Pilot
 from multicopter_attitude.nodes.common import graph
 from multicopter_attitude.nodes.common.base import BaseNode
+from multicopter_attitude.nodes.common.fleet import obey_fleet, serve_fleet
 from multicopter_attitude.nodes.common.server_link import set_request
 
 
@@ -20,21 +21,21 @@ class VehicleClient:
     """The operator's view of one vehicle, and its pilot if it has a mission."""
 
     def __init__(self, shell: BaseNode, config: Config) -> None:
-        self.config, self._shell = config, shell
+        self.config, self._node = config, shell
         self.pilot: Pilot | None = None
         self.status: Status | None = None
         self.status_at = 0.0
         self.controller = config.controller
-        topics, node = topics_of(config), shell.node
+        topics, node = topics_of(config), shell
         self._tasks, self._encode_task = (
             shell.publisher(topics["task"]),
             topics["task"].codec.encode,
         )
         self._clients = {
-            name: node.create_client(Trigger, f"/{config.name}/control/{name}")
+            name: node.create_client(Trigger, own_name(config, f"control/{name}"))
             for name in ("takeoff", "land", "throw")
         } | {
-            name: node.create_client(SetParameters, f"/{config.name}/{name}/set_parameters")
+            name: node.create_client(SetParameters, own_name(config, f"{name}/set_parameters"))
             for name in ("position", "attitude")
         }
         for kind in ("status", "progress", "event", "controller"):
@@ -57,12 +58,12 @@ class VehicleClient:
 
     def _hear(self, kind: str, value: Any) -> None:
         if kind == "status":
-            self.status, self.status_at = value, self._shell.now()
+            self.status, self.status_at = value, self._node.now()
         elif kind == "controller":
             self.controller = value
         if not (self.pilot and kind in self.pilot.INPUTS):
             return
-        self.pilot.handle(kind, self._shell.now(), value)
+        self.pilot.handle(kind, self._node.now(), value)
         for order, content in self.pilot.take_outputs():
             if order == "task":
                 self._tasks.publish(self._encode_task(content))
@@ -84,29 +85,25 @@ class OperatorNode(BaseNode):
     def __init__(self, configs: Sequence[Config]) -> None:
         first = configs[0]
         super().__init__(
-            "operator" + ("" if len(configs) == len(first.vehicles) else f"_{first.name}")
+            "operator" + ("" if len(configs) == len(first.vehicles) else f"_{first.name}"),
+            first.namespace,
         )
         self._configs = configs
-        self.seats: dict[str, VehicleClient] = {}
+        self.vehicles: dict[str, VehicleClient] = {}
 
     def obstacle(self) -> str:
         return graph.first_obstacle(self, self._configs)
 
-    def take_seats(self) -> None:
-        self.seats = {config.name: VehicleClient(self, config) for config in self._configs}
+    def connect(self) -> None:
+        self.vehicles = {config.name: VehicleClient(self, config) for config in self._configs}
         self._send_halt = self.sender(topics_of(self._configs[0])["halt"])
-        self.node.create_service(Trigger, "/all/control/stop", partial(self._serve, self.stop_all))
-        self.node.create_service(Trigger, "/all/control/land", partial(self._serve, self.land_all))
+        serve_fleet(self, self._configs[0].namespace)
+        obey_fleet(self, self._configs[0].namespace, "land", self.land_all)
 
     def stop_all(self) -> None:
         """Reaches every bridge, also those on other computers."""
         self._send_halt(None)
 
     def land_all(self) -> None:
-        for seat in self.seats.values():
-            seat.land()
-
-    def _serve(self, action: Any, _: Any, response: Any) -> Any:
-        action()
-        response.success = True
-        return response
+        for client in self.vehicles.values():
+            client.land()

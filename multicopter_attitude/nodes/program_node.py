@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import threading
 from collections.abc import Sequence
 from typing import IO
@@ -13,6 +14,7 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.interfaces.topics import topics_of
 from multicopter_attitude.nodes.common.base import BaseNode
 from multicopter_attitude.nodes.common.server_link import LAST_WRITES
+from multicopter_attitude.nodes.common.startup import Startup, run_node
 
 GRACE = 2.0
 _CHATTER = re.compile(r" is set to |Update parameter|^\[INFO\] \[launch")
@@ -22,20 +24,20 @@ class ProgramNode(BaseNode):
     """If `fly` is killed, the program outlasts the landing, and then lets go of the radio."""
 
     def __init__(self, name: str, configs: Sequence[Config], command: Sequence[str]) -> None:
-        super().__init__(name)
-        self.needed_by = self.watched = [topics_of(config)["mode"] for config in configs]
+        super().__init__(name, configs[0].namespace)
+        self.needed_by = [topics_of(config)["mode"] for config in configs]
         self._command = command
         self._simulated = [topics_of(c)["truth"].name for c in configs if c.sim.enabled]
         self._program: subprocess.Popen[str] | None = None
         self._needed_at = 0.0
         self._quiet = False
 
-    def tend(self) -> None:
-        if any(self.node.count_publishers(topic.name) for topic in self.watched):
+    def housekeeping(self) -> None:
+        if any(self.publishers_on(topic.name) for topic in self.needed_by):
             self._needed_at = self.now()
         if self._program is None:
             # cflib sends its first packet only once, so a simulated vehicle must be listening.
-            if all(map(self.node.count_publishers, self._simulated)):
+            if all(map(self.publishers_on, self._simulated)):
                 self._start()
         elif self._program.poll() is not None:
             self.finish(1)
@@ -78,3 +80,15 @@ class ProgramNode(BaseNode):
     def _signal_group(leader: int, number: int) -> None:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(leader, number)
+
+
+def _make(startup: Startup) -> ProgramNode:
+    return ProgramNode(startup.name, startup.configs, startup.flags.run)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return run_node("program", _make, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,5 +1,6 @@
 """Runs a node's journal through the same object that wrote it."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.config.derived import is_restricted
 from multicopter_attitude.config.files import Entry, apply, sets_for
 from multicopter_attitude.config.following import held_gains
+from multicopter_attitude.config.values import OWN_PREFIX, SPECS
 from multicopter_attitude.control.laws import LAWS
 from multicopter_attitude.errors import ControllerError
 from multicopter_attitude.flight.attitude import AttitudeLoop
@@ -42,6 +44,8 @@ class Setup(NamedTuple):
     """Whether laws that only the bag names may be imported."""
     pinned: Mapping[str, Any] = {}
     """What the user has set. Changes to these in the recorded flight are left out."""
+    recorded: Config | None = None
+    """The bag's, if `config` is no longer that."""
 
     def permit(self, name: str) -> None:
         if not (self.import_laws or name in LAWS or name == self.pinned.get("controller")):
@@ -60,7 +64,7 @@ class Setup(NamedTuple):
         """With the user's `--set` and `--params` over the recorded parameters."""
         config, pinned = self.config, sets_for(entries, self.config.name)
         pinned.pop("vehicles", None)
-        setup = self._replace(pinned=pinned)
+        setup = self._replace(pinned=pinned, recorded=self.recorded or config)
         setup.permit(pinned.get("controller", config.controller))
         if not self.import_laws:
             config = replace(config, spare_controllers=())
@@ -72,6 +76,19 @@ class Setup(NamedTuple):
                 config = changed(config, {"safety.allow_skew_symmetric": True})
         entries = [entry for entry in entries if entry.key != "vehicles"]
         return setup._replace(config=apply(config, entries, held_gains(config)))
+
+    def of_node(self, own: Mapping[str, Any]) -> "Setup":
+        """For a node that was started with parameters of its `own`, which may not be the bag's."""
+        common = json.loads(json.dumps(flatten(self.recorded or self.config)))
+        of_the_law = ("controller", "spare_controllers") * ("controller" in self.pinned)
+        differing = {
+            key: value
+            for key, value in self.unpinned(own).items()
+            if (key in SPECS or key.startswith(OWN_PREFIX))
+            and value != common.get(key)
+            and not key.startswith(of_the_law)
+        }
+        return self._replace(config=changed(self.config, held_gains(self.config) | differing))
 
     def describe(self, recorded: Config) -> str:
         before = flatten(recorded)
@@ -165,7 +182,7 @@ class JournalPlayer:
         if self.core is None:
             if page["snapshot"] is None:
                 return
-            self._resume(page["snapshot"])
+            self._resume(page["snapshot"], page.get("parameters"))
         elif self._anchored and page["snapshot"]:
             self._load(self.core, page["snapshot"])
         core, setup = self.core, self.setup
@@ -180,8 +197,8 @@ class JournalPlayer:
             reply = core.handle(kind, now, value)
             yield ReplayedInput(kind, value, core.take_outputs(), reply)
 
-    def _resume(self, snapshot: dict[str, Any]) -> None:
-        setup = self.setup
+    def _resume(self, snapshot: dict[str, Any], parameters: dict[str, Any] | None) -> None:
+        setup = self.setup.of_node(parameters) if parameters else self.setup
         makers: dict[str, Any] = {"bridge": Bridge, "position": PositionLoop}
         core = makers[self.node](setup.config) if self.node in makers else _GuardedAttitude(setup)
         self._load(core, snapshot)

@@ -8,12 +8,14 @@ import signal
 import struct
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import rclpy
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
@@ -22,11 +24,14 @@ from multicopter_attitude.interfaces.topics import Topic
 
 MAX_LINGER = 60.0
 HOUSEKEEPING_PERIOD = 0.1
+SECOND_PRESS = 1.0
+"""One Ctrl-C can arrive twice: from the terminal, and from `ros2 launch`."""
+_PARENT = os.getppid()  # Noted early, since it may die while the node starts.
 
 
-def start_ros() -> None:
+def start_ros(arguments: Sequence[str] = ()) -> None:
     # rclpy's own handlers would end the context before the vehicle has landed.
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
 
 
 def make_executor() -> Any:
@@ -53,45 +58,64 @@ def qos_of(topic: Topic) -> QoSProfile:
     )
 
 
-class BaseNode:
-    """One node. SIGINT, SIGTERM and SIGHUP ask it to end in good order, and SIGUSR1 at once."""
+class BaseNode(Node):
+    """In `run`, SIGINT, SIGTERM and SIGHUP ask it to end in good order, and SIGUSR1 at once."""
 
-    def __init__(self, name: str, namespace: str = "", parameter_services: bool = False) -> None:
-        self.node = Node(
-            name, namespace=f"/{namespace}", start_parameter_services=parameter_services
+    def __init__(
+        self,
+        name: str,
+        namespace: str = "",
+        parameter_services: bool = False,
+        use_sim_time: bool = False,
+    ) -> None:
+        super().__init__(
+            name,
+            namespace="/" + namespace.strip("/"),
+            start_parameter_services=parameter_services,
+            parameter_overrides=[Parameter("use_sim_time", value=use_sim_time)],
         )
-        self.executor = make_executor()
-        self.executor.add_node(self.node)
+        self._own_executor = make_executor()  # A node refers to its executor only weakly.
+        self._own_executor.add_node(self)
         self.epoch = time.time_ns()
         self.exit_status = 0
         self.needed_by: list[Topic] = []
         """The node outlasts a polite signal while any of these has a publisher."""
-        self.watched: list[Topic] = []
-        """It outlasts the process that started it while any of these has a publisher."""
+        self.pressed_twice = False
         self._started_at = time.monotonic()
-        self._parent = os.getppid()
+        self._parent: int | None = None
         self._asked_at: float | None = None
+        self._pressed_at: float | None = None
         self._urgent = False
         self._done = Future()
+        self.every(HOUSEKEEPING_PERIOD, self._on_timer)
 
     def now(self) -> float:
         return time.monotonic() - self._started_at
 
+    def every(self, seconds: float, callback: Callable[[], Any]) -> None:
+        """A timer that neither a step of the wall clock nor a paused bag can hold up."""
+        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def publishers_on(self, topic: str) -> int:
+        """rclpy's own counts take no notice of remapping."""
+        return int(self.count_publishers(self.resolve_topic_name(topic)))
+
+    def subscribers_on(self, topic: str) -> int:
+        return int(self.count_subscribers(self.resolve_topic_name(topic)))
+
     def publisher(self, topic: Topic) -> Any:
-        return self.node.create_publisher(
-            message_class(topic.codec.type), topic.name, qos_of(topic)
-        )
+        return self.create_publisher(message_class(topic.codec.type), topic.name, qos_of(topic))
 
     def sender(self, topic: Topic) -> Callable[[Any], None]:
         publish, encode = self.publisher(topic).publish, topic.codec.encode
         return lambda value: publish(encode(value))
 
-    def subscribe_raw(self, topic: Topic, callback: Callable[[bytes], Any]) -> None:
+    def subscribe_raw(self, topic: Topic, callback: Callable[[bytes], Any]) -> Any:
         kind = message_class(topic.codec.type)
         qos = qos_of(topic._replace(reliable=False) if topic.stream else topic)
-        self.node.create_subscription(kind, topic.name, callback, qos, raw=True)
+        return self.create_subscription(kind, topic.name, callback, qos, raw=True)
 
-    def subscribe(self, topic: Topic, callback: Callable[[Any], Any], backlog: int = 0) -> None:
+    def subscribe(self, topic: Topic, callback: Callable[[Any], Any], backlog: int = 0) -> Any:
         """At most `backlog` messages wait their turn; by default, enough for a burst."""
         decode = topic.codec.decode
 
@@ -100,32 +124,32 @@ class BaseNode:
                 value = decode(data)
             except (struct.error, ValueError) as error:
                 text = f"Dropped a message on {topic.name}: {error}"
-                self.node.get_logger().warning(text, throttle_duration_sec=5.0)
+                self.get_logger().warning(text, throttle_duration_sec=5.0)
                 return
             callback(value)
 
-        self.subscribe_raw(topic._replace(depth=backlog or max(topic.depth, 20)), receive)
+        return self.subscribe_raw(topic._replace(depth=backlog or max(topic.depth, 20)), receive)
 
     def log(self, level: str, text: str) -> None:
         # rclpy allows one severity for each line of code.
         if level == "error":
-            self.node.get_logger().error(text)
+            self.get_logger().error(text)
         elif level == "warning":
-            self.node.get_logger().warning(text)
+            self.get_logger().warning(text)
         else:
-            self.node.get_logger().info(text)
+            self.get_logger().info(text)
 
     def spin(self, seconds: float) -> None:
         # Never without a time-out: the events executor of the wheels hangs on an endless wait.
-        self.executor.spin_until_future_complete(self._done, timeout_sec=seconds)
+        self._own_executor.spin_until_future_complete(self._done, timeout_sec=seconds)
 
     def run(self) -> int:
+        self._parent = _PARENT
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1):
             signal.signal(number, self._on_signal)
         # rclpy's logger makes this call, and the first one searches all modules, for up to 30 ms.
         inspect.getframeinfo(sys._getframe())
         gc.freeze()  # A full collection over all imported modules would cost several cycles.
-        self.node.create_timer(HOUSEKEEPING_PERIOD, self._housekeeping)
         try:
             while not self._done.done():
                 self.spin(1.0)
@@ -139,28 +163,30 @@ class BaseNode:
             self._done.set_result(None)
 
     def close(self) -> None:
-        self.executor.shutdown()
-        self.node.destroy_node()
+        self._own_executor.shutdown()
+        self.destroy_node()
 
-    def tend(self) -> None:
+    def housekeeping(self) -> None:
         """Called ten times a second."""
 
     def wind_down(self, urgent: bool, orphaned: bool, waited: float) -> None:
-        """Called ten times a second once the node has been asked to end."""
-        topics = self.watched if orphaned else self.needed_by
-        needed = any(self.node.count_publishers(topic.name) for topic in topics)
+        """Called ten times a second once the node has been asked to end, or its parent has died."""
+        needed = any(self.publishers_on(topic.name) for topic in self.needed_by)
         if urgent or not needed or waited > MAX_LINGER:
             self.finish()
 
     def _on_signal(self, number: int, _: Any) -> None:
+        now = self.now()
         self._urgent |= number == signal.SIGUSR1
-        if self._asked_at is None:
-            self._asked_at = self.now()
+        self._asked_at = self._asked_at or now
+        if number == signal.SIGINT:
+            self._pressed_at = self._pressed_at or now
+            self.pressed_twice |= now - self._pressed_at >= SECOND_PRESS
 
-    def _housekeeping(self) -> None:
-        self.tend()
-        orphaned = os.getppid() != self._parent
-        if orphaned and self._asked_at is None:
-            self._asked_at = self.now()
+    def _on_timer(self) -> None:
+        self.housekeeping()
+        orphaned = self._parent not in (None, os.getppid())
+        if orphaned:
+            self._asked_at = self._asked_at or self.now()
         if self._asked_at is not None:
             self.wind_down(self._urgent, orphaned, self.now() - self._asked_at)

@@ -1,121 +1,114 @@
-"""Joins one of the objects in `flight` to its topics, its journal and its ROS parameters."""
+"""Joins a node's logic, from `flight`, to its topics, its journal and its ROS parameters."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rcl_interfaces.msg import SetParametersResult
+from std_srvs.srv import Trigger
 
 from multicopter_attitude.config import Config, flatten
-from multicopter_attitude.config.reference import limits_of
-from multicopter_attitude.config.values import SPECS
-from multicopter_attitude.flight.attitude import AttitudeLoop
-from multicopter_attitude.flight.position import PositionLoop
+from multicopter_attitude.control.cascade import State
 from multicopter_attitude.interfaces.logic import NodeLogic
 from multicopter_attitude.interfaces.messages import Event
 from multicopter_attitude.interfaces.topics import JOURNALED, topics_of
-from multicopter_attitude.nodes.common.base import BaseNode
+from multicopter_attitude.nodes.common.flight import FlightNode
 
-BACKLOGS = {("position", "state"): 3, ("bridge", "wrench"): 3}
-"""A busy node skips old cycles here. Worked off in order, each would be too late to be flown."""
+LATEST_CYCLES = 3
+"""A backlog for a busy node. Worked off in order, older cycles would be too late to be flown."""
+REWIND = 500_000_000
+"""Nanoseconds by which a state must be older than the latest for a bag to have started again."""
 
 
-class ControlNode(BaseNode):
-    def __init__(self, name: str, config: Config) -> None:
-        super().__init__(name, config.name, parameter_services=name in JOURNALED)
+class ControlNode(FlightNode):
+    """It runs in its vehicle's namespace. `interfaces.topics` has each kind's name and type."""
+
+    def __init__(self, name: str, config: Config, use_sim_time: bool = False) -> None:
+        super().__init__(name, f"{config.namespace}/{config.name}", [config], use_sim_time)
         self.config, self.topics = config, topics_of(config)
-        self.watched = [self.topics["mode"]]
         self.senders: dict[str, Callable[[Any], None]] = {}
         """For each kind of output."""
+        self._use_sim_time = use_sim_time
         self._journal: Any = None
+        self._unlogged: list[Event] = []
 
-    def attach(self, core: NodeLogic, outputs: Iterable[str]) -> None:
-        self.core = core
+    def attach(self, logic: NodeLogic, outputs: Iterable[str]) -> None:
+        """Publishes the logic's events, and its outputs of these kinds."""
+        self.logic = logic
         self.senders |= {kind: self.sender(self.topics[kind]) for kind in outputs}
         publish_event = self.sender(self.topics["event"])
-        self._unlogged: list[Event] = []
 
         def send_event(event: Event) -> None:
             publish_event(event)
             self._unlogged.append(event)  # Logging is slow, so it waits until after the cycle.
 
         self.senders["event"] = send_event
-        if core.NAME in JOURNALED:
-            self._journal = core.start_journal()
-            self._send_page = self.sender(self.topics[f"{core.NAME}_journal"])
-            self._declare_parameters()
-        for kind in core.INPUTS.keys() & self.topics.keys():
-            self.subscribe(
-                self.topics[kind], partial(self.handle, kind), BACKLOGS.get((core.NAME, kind), 0)
-            )
+        if logic.NAME in JOURNALED:
+            parameters = flatten(replace(self.config, bag=""))
+            self.sender(self.topics[f"{logic.NAME}_parameters"])(parameters)
+            self._journal = logic.start_journal(parameters)
+            self._send_page = self.sender(self.topics[f"{logic.NAME}_journal"])
+        self.add_on_set_parameters_callback(self._on_parameters)
         self._send_outputs()
 
-    def handle(self, kind: str, value: Any = None) -> Any:
+    def listen(self, kind: str, backlog: int = 0) -> None:
+        """Subscribes to the topic of this kind, for the logic."""
+        take = partial(self.feed, kind)
+        rewinds = kind == "state" and self._use_sim_time
+        self.subscribe(self.topics[kind], self._on_played_state if rewinds else take, backlog)
+
+    def serve(self, service: str, kind: str, value: Any = None) -> None:
+        """Offers a Trigger, which the logic answers."""
+
+        def answer(_: Any, response: Any) -> Any:
+            response.success, response.message = self.feed(kind, value)
+            return response
+
+        self.create_service(Trigger, service, answer)
+
+    def feed(self, kind: str, value: Any = None) -> Any:
+        """Hands the logic one input, and publishes what it makes of that."""
         now = self.now()
-        reply = self.core.handle(kind, now, value)
+        reply = self.logic.handle(kind, now, value)
         # Right after an answer has left, the next cycle is furthest away.
         if self._send_outputs() and kind != "pose" and self._journal and self._journal.due(now):
             self._send_page(self._journal.page())
         return reply
 
-    def tend(self) -> None:
-        while hasattr(self, "core") and self._unlogged:
-            event = self._unlogged.pop(0)
-            self.log(event.level, event.text)
+    def housekeeping(self) -> None:
+        self._log_events()
         if self._journal and self._journal.due(self.now() - 0.05):
             self._send_page(self._journal.page())
 
     def close(self) -> None:
         if self._journal and self._journal.events:
             self._send_page(self._journal.page())
-        ControlNode.tend(self)
+        self._log_events()
         super().close()
 
+    def _log_events(self) -> None:
+        while self._unlogged:
+            event = self._unlogged.pop(0)
+            self.log(event.level, event.text)
+
     def _send_outputs(self) -> bool:
-        outputs = self.core.take_outputs()
+        outputs = self.logic.take_outputs()
         for kind, value in outputs:
             self.senders[kind](value)
         return bool(outputs)
 
-    def _declare_parameters(self) -> None:
-        declarations: list[Any] = []
-        for key, value in flatten(self.config).items():
-            spec = SPECS.get(key)
-            if value == () or (spec and spec.live not in ("", self.core.NAME)):
-                continue
-            descriptor = ParameterDescriptor(
-                description=spec.meaning if spec else "A parameter of your own law.",
-                additional_constraints=f"{limits_of(spec)} {spec.unit}".strip() if spec else "",
-                read_only=not (spec and spec.live),
-                dynamic_typing=True,  # So that 2 is as good as 2.0.
-            )
-            plain = isinstance(value, tuple | str | bool | int | float)
-            value = list(value) if isinstance(value, tuple) else value if plain else str(value)
-            declarations.append((key, value, descriptor))
-        self.node.declare_parameters("", declarations)
-        self.node.add_on_set_parameters_callback(self._on_parameters)
+    def _on_played_state(self, state: State) -> None:
+        if state.stamp < self.logic.stamp - REWIND:
+            self.feed("rewind")
+        self.feed("state", state)
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
-        if "parameters" not in self.core.INPUTS:
+        if "parameters" not in self.logic.INPUTS:
             return SetParametersResult(successful=False, reason="It is fixed at the start.")
         values = {
             p.name: p.value if isinstance(p.value, str | int | float) else repr(p.value)
             for p in parameters
         }
-        reply = self.handle("parameters", values)
+        reply = self.feed("parameters", values)
         return SetParametersResult(successful=reply.ok, reason=reply.text)
-
-
-def position_node(config: Config) -> BaseNode:
-    shell = ControlNode("position", config)
-    shell.attach(
-        PositionLoop(config),
-        ("reference", "acceleration", "progress", "claim", "path", "following", "takeoff_refused"),
-    )
-    return shell
-
-
-def attitude_node(config: Config) -> BaseNode:
-    shell = ControlNode("attitude", config)
-    shell.attach(AttitudeLoop(config), ("wrench", "controller", "diagnostic"))
-    return shell

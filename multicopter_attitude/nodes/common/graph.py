@@ -17,11 +17,11 @@ UNKNOWN_NODE = "_NODE_NAME_UNKNOWN_"
 
 def publishers_of(node: Any, topic: str, allowed: int = 0) -> list[str]:
     """The publishers of a topic in words, if there are more than `allowed`."""
-    if node.count_publishers(topic) <= allowed:
+    if node.count_publishers(resolved := node.resolve_topic_name(topic)) <= allowed:
         return []
     infos = node.get_publishers_info_by_topic(topic)
     names = sorted(f"{info.node_namespace.rstrip('/')}/{info.node_name}" for info in infos)
-    return [f"{topic} (from {' and '.join(names)})"]
+    return [f"{resolved} (from {' and '.join(names)})"]
 
 
 def real_server_present(node: Any) -> bool:
@@ -55,4 +55,11 @@ def first_obstacle(shell: BaseNode, configs: Sequence[Config]) -> str:
     until = shell.now() + (0.0 if in_own_domain(os.environ) else DISCOVERY_SECONDS)
     while shell.now() < until:
         shell.spin(0.1)
-    return next(filter(None, (obstacle(shell.node, config) for config in configs)), "")
+    return next(filter(None, (obstacle(shell, config) for config in configs)), "")
+
+
+def sharers_of(node: Any, topic: str) -> list[str]:
+    """The namespaces of other nodes with this one's name that subscribe to the topic."""
+    infos = node.get_subscriptions_info_by_topic(topic)
+    places = {info.node_namespace for info in infos if info.node_name == node.get_name()}
+    return sorted(places - {node.get_namespace()})

@@ -12,6 +12,7 @@ from rclpy.parameter import Parameter
 from multicopter_attitude.config import Config
 from multicopter_attitude.crazyflie.settings import Settings
 from multicopter_attitude.crazyflie.telemetry import LOG_TOPIC
+from multicopter_attitude.interfaces.topics import server_name, server_namespace
 from multicopter_attitude.lab.radios import crowding
 from multicopter_attitude.lab.server_file import ServerFile
 from multicopter_attitude.nodes.common import server_types
@@ -54,21 +55,21 @@ class ServerLink:
     def __init__(self, node: Any, config: Config, handle: Callable[[str, Any], Any]) -> None:
         self._node, self._config, self._handle = node, config, handle
         vehicle = self._vehicle = config.name
+        server = f"{server_namespace(config)}/{SERVER_NODE}"
         self._list, self._types, self._get = (
-            node.create_client(kind, f"/{SERVER_NODE}/{name}")
-            for name, kind in READ_SERVICES.items()
+            node.create_client(kind, f"{server}/{name}") for name, kind in READ_SERVICES.items()
         )
         # Not the atomic service: the Python server applies only the first of an atomic set.
-        self._set = node.create_client(SetParameters, f"/{SERVER_NODE}/set_parameters")
-        self._arm = node.create_client(server_types.Arm, f"/{vehicle}/arm")
+        self._set = node.create_client(SetParameters, f"{server}/set_parameters")
+        self._arm = node.create_client(server_types.Arm, server_name(config, "arm"))
         self._release = node.create_client(
-            server_types.NotifySetpointsStop, f"/{vehicle}/notify_setpoints_stop"
+            server_types.NotifySetpointsStop, server_name(config, "notify_setpoints_stop")
         )
         node.create_subscription(
-            server_types.LogMessage, f"/{vehicle}/{LOG_TOPIC}", self._on_log, 10
+            server_types.LogMessage, server_name(config, LOG_TOPIC), self._on_log, 10
         )
         node.create_subscription(
-            server_types.StatusMessage, f"/{vehicle}/status", self._on_status, 10
+            server_types.StatusMessage, server_name(config, "status"), self._on_status, 10
         )
         self._vetted = not (config.sim.enabled and config.sim.udp_port)
         file = config.crazyswarm2.config_file

@@ -8,6 +8,8 @@ import contextlib
 import os
 import re
 import resource
+import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -42,3 +44,20 @@ def absorb_complaint(line: str) -> bool:
         with contextlib.suppress(OSError):
             Path("/dev/shm", match[1]).unlink()
     return bool(match)
+
+
+@contextlib.contextmanager
+def hiding_complaints() -> Iterator[None]:
+    """Passes on all that this block writes to standard output, except those lines."""
+    with tempfile.TemporaryFile("w+", errors="replace") as held:
+        sys.stdout.flush()
+        output = os.dup(1)
+        os.dup2(held.fileno(), 1)
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+            os.dup2(output, 1)
+            os.close(output)
+            held.seek(0)
+            sys.stdout.writelines(line for line in held if not absorb_complaint(line))

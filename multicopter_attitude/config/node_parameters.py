@@ -1,0 +1,105 @@
+"""The parameters of one running node, from its namespace and its `--ros-args`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from multicopter_attitude.config.files import (
+    SHARED_NODES,
+    VEHICLE_NODES,
+    Entry,
+    applies,
+    apply,
+    first_values,
+    matches,
+    read_entries,
+    refuse_strays,
+    within,
+)
+from multicopter_attitude.config.ros_arguments import RosArguments, meant_for_us
+from multicopter_attitude.config.schema import Config
+from multicopter_attitude.config.shipped import config_folder
+from multicopter_attitude.config.values import OWN_PREFIX, SPECS, changed, flag
+from multicopter_attitude.errors import InputError
+
+ON_SIM_TIME = ("position", "attitude")
+"""These take their time from the stamps. The others must keep up with a real vehicle."""
+
+
+class NodeParameters(NamedTuple):
+    configs: list[Config]
+    """One for each vehicle that the node serves."""
+    use_sim_time: bool
+    skipped: list[str]
+    """Node keys with parameters of ours, which reach no node of these vehicles."""
+
+
+def node_parameters(role: str, ros: RosArguments, vetted: bool = False) -> NodeParameters:
+    """`vetted` is for the complete set that `fly` has checked, and needs no defaults below it."""
+    name, own_vehicle = ros.name_of(role), role in VEHICLE_NODES
+    namespace = ros.namespace_of(role)
+    if namespace is None:
+        namespace = f"/{Config().name}" if own_vehicle else ""
+    lab, _, last = namespace.rpartition("/")
+    places = (namespace, f"/{last}", "")
+    direct = [e for e in ros.entries if any(matches(e.nodes, f"{p}/{name}") for p in places)]
+    lists = [e for e in direct if e.key == "vehicles"]
+    listed = read_entries((), lists)[-1].value if lists else ()
+    if last and (last in listed or not listed):
+        vehicles = listed or (last,)
+        served: Sequence[str] = (last,)
+    elif own_vehicle:
+        raise InputError(
+            f"A node's vehicle is the last part of its namespace, and '{namespace or '/'}' ends in "
+            f"none of 'vehicles'. Add `-r __ns:={namespace}/{(listed or Config().vehicles)[0]}`."
+        )
+    else:
+        lab, vehicles = namespace, listed or Config().vehicles
+        served = vehicles
+
+    others = [within(lab, e) for e in ros.entries if e not in direct and meant_for_us(e)]
+    strays = [e for e in others if not any(applies(e.nodes, vehicle) for vehicle in vehicles)]
+    # Without a list, a section may well be another vehicle's. A misspelt node's is nobody's.
+    known = (*VEHICLE_NODES, *SHARED_NODES, "*", "**")
+    refuse_strays((e for e in strays if listed or e.nodes.split("/")[-1] not in known), vehicles)
+    entries = [
+        entry._replace(nodes="/**") if entry in direct else within(lab, entry)
+        for entry in ros.entries
+        if entry in direct or (not own_vehicle and meant_for_us(entry))
+    ]
+    clocks = [e for e in entries if e.key == "use_sim_time" and role in ON_SIM_TIME]
+    laws = role == "attitude" and not vetted
+    entries = read_entries((), [e for e in entries if e not in clocks], laws=laws)
+    entries = entries if vetted else [*_defaults(), *entries]
+    configs = [
+        apply(Config(vehicle, namespace=lab), entries, first_values(vehicle, vehicles), laws)
+        for vehicle in served
+    ]
+    return NodeParameters(configs, _sim_time(clocks), [*dict.fromkeys(e.nodes for e in strays)])
+
+
+def _defaults() -> list[Entry]:
+    """Those of a real flight by `fly`, so that `check` vets what these nodes fly."""
+    files = [config_folder() / "controller.yaml", config_folder() / "lab.yaml"]
+    return [entry for entry in read_entries(files, (), laws=False) if entry.key != "vehicles"]
+
+
+def _sim_time(entries: Sequence[Entry]) -> bool:
+    try:
+        return bool(entries) and flag(entries[-1].value)
+    except InputError as error:
+        raise InputError(f"{entries[-1].source}: 'use_sim_time' {error}.") from None
+
+
+def as_flown(config: Config, told: Mapping[str, Any]) -> Config:
+    """One set from those that the nodes have `told`: each value from the node that uses it."""
+    values = {}
+    for role, own in sorted(told.items(), key=lambda pair: pair[0] != "bridge"):
+        for key, value in own.items() if isinstance(own, dict) else ():
+            of_a_law = key == "spare_controllers" or key.startswith(OWN_PREFIX)
+            user = "attitude" if of_a_law else SPECS[key].live if key in SPECS else None
+            if user is not None and role in ("bridge", user):
+                values[key] = value
+    try:
+        return changed(config, values)
+    except InputError:  # The journals still have each node's own.
+        return config

@@ -1,0 +1,69 @@
+"""A node that a flight needs: it shows its parameters, and never leaves a vehicle in the air."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from std_srvs.srv import Trigger
+
+from multicopter_attitude.config import Config, flatten
+from multicopter_attitude.config.reference import limits_of
+from multicopter_attitude.config.values import SPECS
+from multicopter_attitude.interfaces import modes
+from multicopter_attitude.interfaces.messages import Status
+from multicopter_attitude.interfaces.topics import own_name, topics_of
+from multicopter_attitude.nodes.common.base import BaseNode
+
+SAME_SIGNAL = 1.5
+"""Seconds in which a bridge that was sent the same signal will have said that it is closing."""
+
+
+class FlightNode(BaseNode):
+    def __init__(
+        self, name: str, namespace: str, configs: Sequence[Config], use_sim_time: bool = False
+    ) -> None:
+        super().__init__(name, namespace, parameter_services=True, use_sim_time=use_sim_time)
+        self._configs = configs
+        # No bag has a heartbeat, so only a live bridge keeps the node.
+        self.needed_by = [topics_of(config)["heartbeat"] for config in configs]
+        self._statuses: dict[str, Status] = {}
+        self._landings: dict[str, Any] = {}
+        self._declare(name, configs[0])
+
+    def wind_down(self, urgent: bool, orphaned: bool, waited: float) -> None:
+        """Asked to end by itself, the node has its vehicles land first."""
+        if not (urgent or self._landings):
+            for config in self._configs:
+                hear = partial(self._statuses.__setitem__, config.name)
+                self.subscribe(topics_of(config)["status"], hear)
+                land = self.create_client(Trigger, own_name(config, "control/land"))
+                self._landings[config.name] = land
+        if waited > SAME_SIGNAL:
+            busy = {
+                n: s for n, s in self._statuses.items() if s.closing or s.mode not in modes.AT_REST
+            }
+            for name, status in busy.items():
+                if not status.closing and status.mode not in (modes.LANDING, *modes.RESCUE):
+                    self._landings[name].call_async(Trigger.Request())
+            pairs = zip(self._configs, self.needed_by, strict=True)
+            live = {config.name for config, topic in pairs if self.publishers_on(topic.name)}
+            urgent |= live <= self._statuses.keys() - busy.keys()
+        super().wind_down(urgent, orphaned, waited)
+
+    def _declare(self, role: str, config: Config) -> None:
+        declarations: list[Any] = []
+        for key, value in flatten(config).items():
+            spec = SPECS.get(key)
+            if value == () or (spec and spec.live not in ("", role)):
+                continue
+            descriptor = ParameterDescriptor(
+                description=spec.meaning if spec else "A parameter of your own law.",
+                additional_constraints=f"{limits_of(spec)} {spec.unit}".strip() if spec else "",
+                read_only=not (spec and spec.live),
+                dynamic_typing=True,  # So that 2 is as good as 2.0.
+            )
+            plain = isinstance(value, tuple | str | bool | int | float)
+            value = list(value) if isinstance(value, tuple) else value if plain else str(value)
+            declarations.append((key, value, descriptor))
+        self.declare_parameters("", declarations)
