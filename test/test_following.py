@@ -18,7 +18,7 @@ from multicopter_attitude.control.rotations import from_yaw, yaw_of
 from multicopter_attitude.interfaces.messages import Acceleration, Pose, Rates
 from multicopter_attitude.sim.offline import OfflineFlight
 
-WEIGHT = 0.034 * 9.81
+WEIGHT = 0.032 * 9.81
 STILL = {
     "reference": Reference(0, UP),
     "acceleration": Acceleration(0, ZERO),
@@ -127,7 +127,7 @@ def test_a_stream_that_heads_out_is_stopped_inside_the_fence(name, value):
     flown = following(name, {"geofence.min": (-1.5, -1.5, -0.2), "geofence.max": (1.5, 1.5, 2.0)})
     stream(flown, name, lambda _: value, 5.0)
     assert_taken_back(flown, "follow_fence")
-    assert (np.abs(flown.track()[1] - UP) < [1.5, 1.5, 1.0]).all()
+    assert (np.abs(flown.track()[1] - (0, 0, 1)) < [1.5, 1.5, 1.0]).all()
 
 
 @pytest.mark.parametrize("seed", range(9000, 9006))

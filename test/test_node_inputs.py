@@ -85,14 +85,14 @@ def wrenches(inputs):
 
 def test_without_a_reference_the_attitude_node_turns_to_yaw_0():
     (wrench,) = wrenches([(0.0, State(5, attitude=from_yaw(0.2))), (0.0, Acceleration(5, ZERO))])
-    assert wrench.thrust == pytest.approx(0.034 * 9.81)
+    assert wrench.thrust == pytest.approx(0.032 * 9.81)
     assert wrench.torque == pytest.approx(Vec3(0.0, 0.0, -29.26e-6 * 5.5 * 0.2))
 
 
 def test_an_acceleration_is_for_the_state_with_its_stamp_whichever_comes_first():
     inputs = [Acceleration(1, UP), State(1), State(2), Acceleration(2, UP * 2.0)]
     thrusts = [wrench.thrust for wrench in wrenches((0.0, value) for value in inputs)]
-    assert thrusts == pytest.approx([0.034 * 10.81, 0.034 * 11.81])
+    assert thrusts == pytest.approx([0.032 * 10.81, 0.032 * 11.81])
 
 
 def test_one_with_a_stamp_of_its_own_holds_for_the_control_timeout():

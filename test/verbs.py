@@ -31,7 +31,9 @@ def export(folder, *words):
         names, *rows = csv.reader(file)
     return {
         name: np.array(
-            cells if name in ("mode", "controller") else [float(c or "nan") for c in cells]
+            cells
+            if name in ("mode", "controller", "following")
+            else [float(c or "nan") for c in cells]
         )
         for name, cells in zip(names, zip(*rows, strict=True), strict=True)
     }

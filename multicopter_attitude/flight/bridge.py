@@ -142,7 +142,7 @@ class Bridge(NodeLogic):
         self._on_request(now, "stop")
 
     def _on_takeoff_refused(self, now: float, why: str) -> None:
-        self.machine.call_off(self._conditions(now), why)
+        self.machine.call_off(why)
 
     def _on_shutdown(self, now: float, _: None) -> None:
         self.sequencer.close()

@@ -44,6 +44,7 @@ class ModeMachine(Stateful):
         self.flights = 0
         self.failsafe = ""
         self.reason = ""
+        self.refusal = ""
         self.since: dict[str, float] = {}
 
     def begin(self, seen: Conditions, what: str) -> None:
@@ -61,7 +62,7 @@ class ModeMachine(Stateful):
         before, self.mode = self.mode, mode
         self.entered_at, self.entered_height = seen.now, seen.state.position.z
         if mode == modes.TAKEOFF:
-            self.start, self.launched_at = seen.state.position, seen.now
+            self.start, self.launched_at, self.refusal = seen.state.position, seen.now, ""
             self.due_speed, self.due_climb, self.due_at = 0.0, 0.0, seen.now
         elif mode in modes.RESCUE and before not in modes.RESCUE:
             # Twice the time that an emergency landing needs, and some to brake.
@@ -84,11 +85,9 @@ class ModeMachine(Stateful):
             self.enter(seen, modes.RECOVERING, "thrown", "Free fall: motors on.")
         return allowed
 
-    def call_off(self, seen: Conditions, why: str) -> None:
-        """The position node will not fly this take-off."""
-        if self.mode == modes.TAKEOFF:
-            text = f"The position node has refused the take-off: {why}."
-            self.fail(seen, modes.IDLE, "no_liftoff", text)
+    def call_off(self, why: str) -> None:
+        """The position node will not fly this take-off, which so ends in the next cycle."""
+        self.refusal = why
 
     def stalled(self, now: float) -> float:
         """Seconds for which an emergency landing has been seen not to sink."""
@@ -237,6 +236,9 @@ class ModeMachine(Stateful):
         if self.mode == modes.TAKEOFF:
             if fresh and state.position.z > self.entered_height + modes.LIFTOFF_HEIGHT:
                 self.enter(seen, modes.FLYING, "airborne", "Airborne.")
+            elif self.refusal:
+                text = f"The position node has refused the take-off: {self.refusal}."
+                return modes.IDLE, "no_liftoff", text
             elif self._climb_missing(seen) or seen.now - self.entered_at > LIFTOFF_TIMEOUT:
                 text = (
                     "It did not lift off. Check the mass and the propellers, and that "

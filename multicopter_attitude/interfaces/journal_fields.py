@@ -66,6 +66,7 @@ STATE: dict[str, dict[str, str]] = {
         "machine.flights": "machine.flights",
         "machine.failsafe": "machine.failsafe",
         "machine.reason": "machine.reason",
+        "machine.refusal": "machine.refusal",
         "machine.since": "machine.since",
         "handshake.phase": "handshake.phase",
         "handshake.deadline": "handshake.deadline",
