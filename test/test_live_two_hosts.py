@@ -16,7 +16,7 @@ APART = ["unshare", "--map-root-user", "--net"]
 
 @pytest.mark.parametrize("starter", ["executables", "fly"])
 def test_both_fly_and_one_call_stops_both(tmp_path, starter):
-    trial = [*APART, "ip", "link", "add", "a", "type", "veth"]
+    trial = [*APART, "ip", "link", "add", "type", "veth"]
     if not all(map(shutil.which, ("unshare", "nsenter", "ip"))) or subprocess.call(trial):
         pytest.skip("network namespaces with a cable between them cannot be made here")
     if starter == "fly" and not server_types.REAL:

@@ -6,7 +6,11 @@ import signal
 import subprocess
 
 import pytest
-from live import COMMAND, ROOT, LiveFlight, WrenchStamped
+from live import COMMAND, ROOT, LiveFlight, PoseStamped, WrenchStamped
+from rcl_interfaces.srv import GetParameters
+from verbs import run
+
+from multicopter_attitude.bag.reader import open_bag
 
 pytestmark = [
     pytest.mark.live,
@@ -65,3 +69,78 @@ def test_replay_launch_plays_a_bag_into_live_nodes(tmp_path):
         flight.until_all_ended()
     assert flight.process.returncode == 0
     assert len(wrenches) > 1000
+
+
+LAB = """
+from launch import LaunchDescription
+from launch.actions import GroupAction, IncludeLaunchDescription
+from launch_ros.actions import PushRosNamespace, SetParameter, SetParametersFromFile, SetRemap
+
+def generate_launch_description():
+    return LaunchDescription([GroupAction([
+        PushRosNamespace("lab"),
+        SetRemap("control/goal", "/planner/goal"),
+        SetParametersFromFile("lab.yaml"),
+        SetParameter({name!r}, "rotation_vector"),
+        SetParameter("geofence.max", [1.0, 1.0, 1.5]),
+        IncludeLaunchDescription({file!r}, launch_arguments={arguments!r}.items()),
+    ])])
+"""
+OWN = {
+    "sim.launch.py": {"mission": "none", "out": "bag"},
+    "nodes.launch.py": {"sim": "true", "out": "bag"},
+}
+
+
+def included(folder, file, name="controller"):
+    """A lab's own launch file around one of ours."""
+    text = LAB.format(name=name, file=str(ROOT / "launch" / file), arguments=OWN[file])
+    (folder / "lab.launch.py").write_text(text)
+    (folder / "lab.yaml").write_text(
+        "/lab/cf1/**: {ros__parameters: {flight.takeoff_height: 0.6}}\n"
+        "/lab/planner: {ros__parameters: {horizon: 20}}"
+    )
+    return LiveFlight(folder, command=["ros2", "launch", "lab.launch.py"], vehicles=["lab/cf1"])
+
+
+@pytest.mark.parametrize("file", OWN)
+def test_a_labs_namespace_remap_and_parameters_take_effect_and_ctrl_c_lands(tmp_path, file):
+    with included(tmp_path, file) as flight:
+        truth = flight.watch_motion("lab/cf1")
+        goals, goal = flight.node.create_publisher(PoseStamped, "/planner/goal", 1), PoseStamped()
+        flight.until_ready("lab/cf1")
+        assert flight.trigger("takeoff", "lab/cf1").success
+        flight.until_above(0.58, "lab/cf1")
+        goal.pose.position.x, goal.pose.position.z = 0.4, 0.6
+        flight.until(goals.get_subscription_count)
+        goals.publish(goal)
+        flight.until(lambda: flight.status("lab/cf1")["position"][0] > 0.38)
+        assert not [t for t, _ in flight.node.get_topic_names_and_types() if t.startswith("/cf1")]
+        os.killpg(flight.process.pid, signal.SIGINT)
+        flight.until_all_ended()
+    assert flight.modes("lab/cf1")[-3:] == ["flying", "landing", "idle"]
+    assert truth[-1].pose.pose.position.z == 0
+    assert min(message.twist.twist.linear.z for message in truth) > -1
+    assert max(message.pose.pose.position.z for message in truth) < 0.7
+    assert "ERROR" not in flight.log, flight.log
+    config = open_bag(flight.bag).configs["cf1"]
+    assert (config.controller, config.geofence.max) == ("rotation_vector", (1.0, 1.0, 1.5))
+    assert run("replay", flight.bag)[1]["max_difference"] == 0.0
+
+
+@pytest.mark.parametrize("file", OWN)
+def test_a_misspelt_parameter_around_it_stops_the_launch(tmp_path, file):
+    with included(tmp_path, file, "controler") as flight:
+        flight.until_all_ended()
+    assert "Did you mean 'controller'" in flight.log and flight.modes("lab/cf1") == []
+
+
+def test_ros2_run_finds_a_node_and_ros2_param_reads_it(tmp_path):
+    words = "ros2 run multicopter_attitude attitude_node --ros-args -r __ns:=/cf7 -p gains.k_yaw:=2"
+    with LiveFlight(tmp_path, command=words.split()) as flight:
+        request = GetParameters.Request(names=["gains.k_yaw"])
+        (value,) = flight.call(GetParameters, "/cf7/attitude/get_parameters", request).values
+        flight.processes()
+        flight.process.terminate()
+        flight.until_all_ended()
+    assert value.double_value == 2.0

@@ -51,6 +51,7 @@ def test_a_node_takes_its_own_sections_in_order_over_the_labs_defaults(file):
         "/cf7/attitude": {"controller": "rotation_vector"},
         "/lab/cf7/bridge": {"gains.k_rate": [20, 20, 5], "gains.k_tilt": 100},
         "/lab/cf8/**": {"controller": "skew_symmetric"},
+        "/cameras/**": {"exposure": 3},
         "/lab/planner": {"controller": "mpc", "horizon": 20},
     }
     line = f"-r __ns:=/lab/cf7 -p gains.k_rate:=[9,9,9] {file(sections)} -p flight.speed:=2"
@@ -84,6 +85,7 @@ def test_a_renamed_node_takes_the_section_of_its_new_name(file):
         ("position", "-p use_sim_time:=maybe", "true or false"),
         ("bridge", "-p use_sim_time:=true", "Only position_node and attitude_node"),
         ("attitude", {"/cf1/atitude": {"gains.k_yaw": 1}}, "Did you mean '/cf1/attitude'"),
+        ("sim", {"/cf1/**": {"sim.sead": 1}}, "Did you mean 'sim.seed'"),
         ("sim", {"/**": {"vehicles": ["a"]}, "/b/**": {"sim.seed": 1}}, "no node is called"),
     ],
 )

@@ -28,9 +28,13 @@ def main(by_fly):
     far = subprocess.Popen(["unshare", "--net", "sh", "-c", "echo; exec cat"], stdin=-1, stdout=-1)
     far.stdout.readline()
     there = ["nsenter", f"--net=/proc/{far.pid}/ns/net"]
-    ip(f"link add near type veth peer name far netns {far.pid}")
+    ip(f"link add name near type veth peer name far netns {far.pid}")
     for number, (cable, inside) in enumerate((("near", ()), ("far", there)), 1):
-        up = "link set lo up", f"link set {cable} up", f"address add 10.9.9.{number}/24 dev {cable}"
+        up = (
+            "link set lo up",
+            f"link set dev {cable} up",
+            f"address add 10.9.9.{number}/24 dev {cable}",
+        )
         ip(*up, f"route add 224.0.0.0/4 dev {cable}", inside=inside)
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"
     os.environ.pop("ROS_LOCALHOST_ONLY", None)
@@ -78,7 +82,7 @@ def fly_and_stop(watcher):
     before = statuses("mode")
     watcher.call(Trigger, "/all/control/stop", Trigger.Request())
     watcher.until(lambda: heights() == [0.0, 0.0] and all(statuses("failsafe")))
-    (link,) = json.loads(subprocess.check_output(["ip", "-j", "-s", "link", "show", "near"]))
+    (link,) = json.loads(subprocess.check_output(["ip", "-j", "-s", "link", "show", "dev", "near"]))
     packets = link["stats64"]["rx"]["packets"]
     return {
         "before": before,

@@ -57,14 +57,15 @@ def node_parameters(role: str, ros: RosArguments, vetted: bool = False) -> NodeP
         served = vehicles
 
     others = [within(lab, e) for e in ros.entries if e not in direct and meant_for_us(e)]
-    strays = [e for e in others if not any(applies(e.nodes, vehicle) for vehicle in vehicles)]
+    near = [e for e in others if any(applies(e.nodes, vehicle) for vehicle in vehicles)]
+    strays = [e for e in others if e not in near and e.key in SPECS]
     # Without a list, a section may well be another vehicle's. A misspelt node's is nobody's.
     known = (*VEHICLE_NODES, *SHARED_NODES, "*", "**")
     refuse_strays((e for e in strays if listed or e.nodes.split("/")[-1] not in known), vehicles)
     entries = [
         entry._replace(nodes="/**") if entry in direct else within(lab, entry)
         for entry in ros.entries
-        if entry in direct or (not own_vehicle and meant_for_us(entry))
+        if entry in direct or (not own_vehicle and within(lab, entry) in near)
     ]
     clocks = [e for e in entries if e.key == "use_sim_time" and role in ON_SIM_TIME]
     laws = role == "attitude" and not vetted

@@ -17,7 +17,6 @@ from multicopter_attitude.config.files import (
     file_entries,
     setting_entry,
 )
-from multicopter_attitude.config.values import SPECS
 from multicopter_attitude.errors import InputError
 
 _NODES = (*VEHICLE_NODES, *SHARED_NODES)
@@ -97,6 +96,4 @@ def _rule(flag: str, text: str) -> Remap:
 def meant_for_us(entry: Entry) -> bool:
     """A lab's file may have sections for its other nodes. A slip of the pen is not one of those."""
     node = entry.nodes.rpartition("/")[2]
-    if "*" in node:
-        return entry.key in SPECS
-    return bool(difflib.get_close_matches(node, _NODES, cutoff=0.8))
+    return "*" in node or bool(difflib.get_close_matches(node, _NODES, cutoff=0.8))
