@@ -29,12 +29,13 @@ the wider default below is for a simulation without a file.
     gains.k_position: 6
 ```
 
-- All nodes of a vehicle share one set of values, as the bridge must invert the attitude node's
-  torque with the same gains. So a key such as `attitude` or `/cf1/bridge` reaches them all.
+- With these commands all nodes of a vehicle share one set of values, so a key such as `attitude`
+  or `/cf1/bridge` reaches them all. A node that you [start yourself](nodes.md#parameters) takes
+  only its own.
 - A misspelt or repeated key, an unknown node and a value out of range stop the start.
   `2`, `2.0` and `2e0` mean the same. A file may have up to 1 MB.
 - ROS's own `use_sim_time: false`, `start_type_description_service` and `qos_overrides` are
-  passed over.
+  passed over. Only `position_node` and `attitude_node` take `use_sim_time: true`.
 - `gains.k_tilt / gains.k_rate` draws a warning above 6 1/s, and is refused above 9.
 - Some gains [follow others](real-vehicles.md#your-own-gains) until you give them, and gains that
   cannot hold a real vehicle's trim draw a warning.
