@@ -17,6 +17,7 @@ from multicopter_attitude.nodes.common.startup import Startup, run_node
 
 FLUSH_PERIOD = 0.4
 QUEUE_DEPTH = 500
+LAST_PAGES = 2.0
 PATIENCE = 5.0
 """Seconds to wait for the other nodes' parameters, once a bridge has told its own."""
 
@@ -31,7 +32,7 @@ class RecorderNode(FlightNode):
         self._bag: BagWriter | None = None
         self._poses: list[PoseSubscription] = []
         self._told: dict[str, dict[str, Any]] = {config.name: {} for config in configs}
-        self._start_by = math.inf
+        self._start_by, self._end_by = math.inf, LAST_PAGES
         if supervised:
             self._start(configs)
             return
@@ -49,6 +50,17 @@ class RecorderNode(FlightNode):
             if complete or self.now() > self._start_by:
                 self._start([as_flown(config, self._told[config.name]) for config in self._configs])
                 self.log("info", f"Recording to {self._path}.")
+
+    def _still_needed(self, waited: float) -> bool:
+        """The other nodes publish their last journal pages as they end, so this one goes last."""
+        journals = (
+            topics_of(c)[f"{role}_journal"].name for c in self._configs for role in JOURNALED
+        )
+        if super()._still_needed(waited):
+            self._end_by = waited + LAST_PAGES
+        elif not any(map(self.publishers_on, journals)):
+            self._end_by = min(self._end_by, waited + 0.2)
+        return waited < self._end_by
 
     def close(self) -> None:
         if self._bag:

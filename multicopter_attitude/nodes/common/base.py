@@ -145,7 +145,8 @@ class BaseNode(Node):
 
     def run(self) -> int:
         self._parent = _PARENT
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1):
+        numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1)
+        for number in numbers:
             signal.signal(number, self._on_signal)
         # rclpy's logger makes this call, and the first one searches all modules, for up to 30 ms.
         inspect.getframeinfo(sys._getframe())
@@ -155,6 +156,9 @@ class BaseNode(Node):
                 self.spin(1.0)
         finally:
             self.close()
+            # Python drops its handlers as it exits, and a late signal would look like a crash.
+            for number in numbers:
+                signal.signal(number, signal.SIG_IGN)
         return self.exit_status
 
     def finish(self, status: int = 0) -> None:

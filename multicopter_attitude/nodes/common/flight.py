@@ -13,7 +13,7 @@ from multicopter_attitude.config.values import SPECS
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.messages import Status
 from multicopter_attitude.interfaces.topics import own_name, topics_of
-from multicopter_attitude.nodes.common.base import BaseNode
+from multicopter_attitude.nodes.common.base import MAX_LINGER, BaseNode
 
 SAME_SIGNAL = 1.5
 """Seconds in which a bridge that was sent the same signal will have said that it is closing."""
@@ -32,24 +32,25 @@ class FlightNode(BaseNode):
         self._declare(name, configs[0])
 
     def wind_down(self, urgent: bool, orphaned: bool, waited: float) -> None:
-        """Asked to end by itself, the node has its vehicles land first."""
-        if not (urgent or self._landings):
+        if urgent or waited > MAX_LINGER or not self._still_needed(waited):
+            self.finish()
+
+    def _still_needed(self, waited: float) -> bool:
+        """If only this node was asked to end, it has its vehicles land first."""
+        if not self._landings:
             for config in self._configs:
                 hear = partial(self._statuses.__setitem__, config.name)
                 self.subscribe(topics_of(config)["status"], hear)
                 land = self.create_client(Trigger, own_name(config, "control/land"))
                 self._landings[config.name] = land
-        if waited > SAME_SIGNAL:
-            busy = {
-                n: s for n, s in self._statuses.items() if s.closing or s.mode not in modes.AT_REST
-            }
-            for name, status in busy.items():
-                if not status.closing and status.mode not in (modes.LANDING, *modes.RESCUE):
-                    self._landings[name].call_async(Trigger.Request())
-            pairs = zip(self._configs, self.needed_by, strict=True)
-            live = {config.name for config, topic in pairs if self.publishers_on(topic.name)}
-            urgent |= live <= self._statuses.keys() - busy.keys()
-        super().wind_down(urgent, orphaned, waited)
+        pairs = zip(self._configs, self.needed_by, strict=False)
+        live = {config.name for config, topic in pairs if self.publishers_on(topic.name)}
+        for name, status in self._statuses.items() if waited > SAME_SIGNAL else ():
+            if status.mode in modes.AT_REST and not status.closing:
+                live.discard(name)
+            elif not (status.closing or status.mode in (modes.LANDING, *modes.RESCUE)):
+                self._landings[name].call_async(Trigger.Request())
+        return bool(live)
 
     def _declare(self, role: str, config: Config) -> None:
         declarations: list[Any] = []
