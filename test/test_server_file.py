@@ -209,7 +209,7 @@ def test_a_rehearsal_keeps_the_labs_settings_but_none_of_its_addresses(tmp_path)
     config = changed(Config(), {"sim.enabled": True, "sim.udp_port": 20001})
     processes = flight_processes([config], tmp_path, None, programs=Programs(path))
     (command,) = (process.command for process in processes if process.role == "crazyswarm2")
-    arguments = dict(word.split(":=") for word in command if ":=" in word)
+    arguments = dict(word.split(":=") for word in command[command.index("--run") :] if ":=" in word)
     generated = Path(arguments.pop("crazyflies_yaml_file"))
     assert arguments == {"backend": "cflib"} | dict.fromkeys(
         ("mocap", "teleop", "rviz", "gui"), "False"

@@ -64,7 +64,7 @@ def topics_of(config: Config) -> dict[str, Topic]:
     return {
         "pose": Topic(pose_topic(config), cdr.pose(world), True, reliable=False),
         # Only bags have this one: the vehicle's poses, if the mocap sent them as another type.
-        "converted_pose": Topic(f"{own}/pose", cdr.pose(world), True, reliable=False),
+        "converted_pose": Topic(f"{own}/pose", cdr.pose(world), reliable=False),
         "state": Topic(f"{own}/state", cdr.state(world, body), True, stream=True),
         "reference": Topic(f"{own}/reference", cdr.reference(world, body), True, stream=True),
         "acceleration": Topic(f"{own}/acceleration", cdr.acceleration(world), True, stream=True),

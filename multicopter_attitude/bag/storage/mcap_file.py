@@ -10,7 +10,7 @@ import zstandard
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
 from mcap.reader import SeekingReader
-from mcap.records import Channel, Chunk, DataEnd, Header, Message, Schema
+from mcap.records import Channel, Chunk, DataEnd, Message, Schema
 from mcap.stream_reader import StreamReader, get_chunk_data_stream
 
 from multicopter_attitude.bag.storage import Record, Storage, salvage
@@ -37,16 +37,12 @@ class McapFile(Storage):
             self.end = summary.statistics.message_end_time
             self.start = summary.statistics.message_start_time if self.count else None
             return
-        ours = False
         for records in self._batches():
             for record in records:
                 if type(record) is not Message:
                     self._note(record)
-                    ours |= type(record) is Header and record.library.startswith("multicopter_")
                 elif self.start is None or record.log_time < self.start:
                     self.start = record.log_time
-            if ours and self.start is not None:
-                return  # Our writer names every topic before the first message.
 
     def messages(self, topics: Collection[str]) -> Iterator[Record]:
         wanted = {number: topic for number, topic in self._channels.items() if topic in topics}
