@@ -1,6 +1,5 @@
 """One vehicle's nodes as plain Node actions, to include or to copy. It waits for `takeoff`."""
 
-import time
 from typing import Any
 
 from launch import LaunchDescription
@@ -24,11 +23,7 @@ def nodes(context: Any) -> list[Node]:
     refuse_misspellings(context.argv, list(ARGUMENTS))
     vehicle, params, controller, out, _ = (context.launch_configurations[n] for n in ARGUMENTS)
     simulated = evaluate_condition_expression(context, [LaunchConfiguration("sim")])
-    given = {
-        "bag": out or f"flights/{time.strftime('%Y-%m-%d_%H-%M-%S')}_{vehicle}",
-        "controller": controller,
-        "sim.enabled": simulated,
-    }
+    given = {"bag": out, "controller": controller, "sim.enabled": simulated}
     parameters = [*filter(None, [params]), {key: value for key, value in given.items() if value}]
     return [
         Node(
@@ -36,6 +31,7 @@ def nodes(context: Any) -> list[Node]:
             executable=f"{role}_node",
             namespace=vehicle,
             parameters=parameters,
+            arguments=["--recorded"] if role == "bridge" else [],
             output="screen",
             # Ctrl-C lands first, and launch would by default kill the nodes after 10 s.
             sigkill_timeout="120",

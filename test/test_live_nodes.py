@@ -88,3 +88,37 @@ def test_a_mission_waits_until_its_orders_would_arrive(make, last):
         assert not vehicle.linked()
         others[name]()
     until(operator, vehicle.linked)
+
+
+def test_a_node_written_against_the_first_release_still_runs(make):
+    from multicopter_attitude.flight.core import Core
+    from multicopter_attitude.nodes.core_shell import CoreShell
+    from multicopter_attitude.nodes.shell import Shell
+
+    calls = []
+
+    class Echo(Core):
+        NAME, INPUTS = "echo", {"mode": str}
+
+        def _on_mode(self, now, mode):
+            self._emit("controller", mode)
+
+    class Old(CoreShell):
+        def __init__(self, config):
+            super().__init__("echo", config)
+            self.attach(Echo(config), ["controller"])
+
+        def tend(self):
+            super().tend()
+            self.handle("mode", "by hand")
+
+    class Plain(Shell):
+        def tend(self):
+            super().tend()
+            calls.append(self.node.get_name())
+
+    old, plain = make(Old, Config()), make(Plain, "plain")
+    old.subscribe(old.topics["controller"], calls.append)
+    plain.sender(old.topics["mode"])("by topic")
+    until(old, lambda: plain.spin(0.02) or {"by hand", "by topic", "plain"} <= {*calls})
+    assert (old.node.get_namespace(), old.core.NAME) == ("/cf1", "echo")

@@ -98,3 +98,11 @@ def test_an_acceleration_is_for_the_state_with_its_stamp_whichever_comes_first()
 def test_one_with_a_stamp_of_its_own_holds_for_the_control_timeout():
     inputs = [(0.0, Acceleration(0, UP)), (0.1, State(1)), (0.19, State(2)), (0.21, State(3))]
     assert [wrench.stamp for wrench in wrenches(inputs)] == [1, 2]
+
+
+def test_a_position_node_that_joins_a_flight_holds_the_place_that_it_first_hears_of():
+    loop, place = PositionLoop(Config()), Vec3(1.0, 2.0, 1.5)
+    loop.handle("mode", 0.0, "flying")
+    loop.handle("state", 0.0, State(10**9, place))
+    loop.handle("state", 0.0, State(2 * 10**9, place + UP))
+    assert loop.reference.position == pytest.approx(place)

@@ -10,9 +10,10 @@ from multicopter_attitude.control.cascade import LIFT, MIN_LIFT, Cascade, Refere
 from multicopter_attitude.control.rotations import from_yaw, tilt_of, yaw_of
 from multicopter_attitude.control.trajectory import Setpoint, reference_at
 from multicopter_attitude.crazyflie.handshake import Problem
+from multicopter_attitude.flight.claims import GroundClaims
 from multicopter_attitude.flight.stopping import stopping_point
 from multicopter_attitude.interfaces.messages import Rates
-from multicopter_attitude.missions.airspace import beyond, describe
+from multicopter_attitude.missions.airspace import beyond, describe, ground_line
 from multicopter_attitude.missions.feasibility import MAX_TILT_RATE, MAX_YAW_RATE
 from multicopter_attitude.snapshot import Stateful
 
@@ -33,10 +34,12 @@ TILT_LAG = 0.25
 class Follower(Stateful):
     """Its time is the stamp of the state, so the user's clock and stamps do not matter."""
 
-    def __init__(self, config: Config, emit: Callable[[str, Any], None]) -> None:
+    def __init__(
+        self, config: Config, ground: GroundClaims, emit: Callable[[str, Any], None]
+    ) -> None:
         low, floor = config.geofence.min, config.flight.floor_height
         self._room = Geofence((low[0], low[1], max(low[2], floor)), config.geofence.max)
-        self._emit = emit
+        self._ground, self._emit = ground, emit
         self.source = NONE
         self.started = 0
         self.inputs: dict[str, tuple[int, Any]] = {}
@@ -56,12 +59,17 @@ class Follower(Stateful):
     def steering(self) -> bool:
         return self.source not in (NONE, WAITING)
 
-    def streaming(self, stamp: int) -> list[str]:
-        return [name for name, (at, _) in self.inputs.items() if 1e-9 * (stamp - at) <= SILENCE]
+    def refusal(self, state: State) -> str:
+        """Why it cannot start from this hover, if so."""
+        if len(streaming := self._streaming(state.stamp)) > 1:
+            return f"More than one input is streaming: {', '.join(streaming)}."
+        if edge := self._edge_near(state.position):
+            return f"It is within {MARGIN:g} m of the {edge}. Send a goal first."
+        return ""
 
     def start(self, stamp: int, yaw: float) -> None:
         self.started, self.yaw, self.acceleration, self.lift = stamp, yaw, ZERO, GRAVITY
-        self._switch(next(iter(self.streaming(stamp)), WAITING))
+        self._switch(next(iter(self._streaming(stamp)), WAITING))
 
     def stop(self) -> None:
         self.inputs = {}
@@ -80,21 +88,20 @@ class Follower(Stateful):
             return "follow_invalid", f"input/{name} had {what}."
         return None
 
-    def silence(self, stamp: int) -> Problem | None:
-        if self.source == WAITING and 1e-9 * (stamp - self.started) > FIRST_SILENCE:
-            return "follow_silent", f"No input came within {FIRST_SILENCE:g} s."
-        if self.steering and self.source not in self.streaming(stamp):
+    def watch(self, cascade: Cascade, state: State) -> Problem | None:
+        """Once a cycle. Returns why the vehicle must be taken back, if it must."""
+        if self.source == WAITING:
+            late = 1e-9 * (state.stamp - self.started) > FIRST_SILENCE
+            return ("follow_silent", f"No input came within {FIRST_SILENCE:g} s.") if late else None
+        if self.source not in self._streaming(state.stamp):
             return "follow_silent", f"input/{self.source} was silent for {SILENCE:g} s."
-        return None
-
-    def stopping_point(self, cascade: Cascade, state: State) -> Vec3:
-        return stopping_point(cascade, state, self.lift if self.steering else GRAVITY)
-
-    def too_near(self, *places: Vec3) -> Problem | None:
-        for place in places:
-            if not beyond(self._room, place) < -MARGIN:
-                edge = "floor" if place.z < self._room.min[2] + MARGIN else "geofence"
-                return "follow_fence", f"It was nearing the {edge}, at {describe(places[0])}."
+        places = state.position, stopping_point(cascade, state, self.lift)
+        if edge := self._edge_near(*places):
+            return "follow_fence", f"It was nearing the {edge}, at {describe(state.position)}."
+        if self._ground.shared:
+            self._ground.stay(*places)
+            if near := self._ground.conflict(ground_line(*places)):
+                return "follow_separation", f"Flying on, {near}."
         return None
 
     def demand(
@@ -136,6 +143,15 @@ class Follower(Stateful):
             ),
             angular_acceleration_world=ZERO,
         )
+
+    def _streaming(self, stamp: int) -> list[str]:
+        return [name for name, (at, _) in self.inputs.items() if 1e-9 * (stamp - at) <= SILENCE]
+
+    def _edge_near(self, *places: Vec3) -> str:
+        for place in places:
+            if not beyond(self._room, place) < -MARGIN:
+                return "floor" if place.z < self._room.min[2] + MARGIN else "geofence"
+        return ""
 
     def _switch(self, source: str) -> None:
         if source != self.source:

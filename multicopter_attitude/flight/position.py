@@ -12,7 +12,7 @@ from multicopter_attitude.control.cascade import Reference, State
 from multicopter_attitude.control.rotations import from_yaw, tilt_of, yaw_of
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line, reference_at
 from multicopter_attitude.flight.claims import GroundClaims
-from multicopter_attitude.flight.follower import MARGIN, Follower
+from multicopter_attitude.flight.follower import Follower
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.logic import RECORDS, Handlers, NodeLogic
 from multicopter_attitude.interfaces.messages import (
@@ -59,7 +59,7 @@ class PositionLoop(NodeLogic):
         super().__init__(config)
         self._configure(config)
         self.ground = GroundClaims(config, self._emit)
-        self.follower = Follower(config, self._emit)
+        self.follower = Follower(config, self.ground, self._emit)
         self._reference = Reference()
         self._path: Trajectory | None = None
         self.path_json = ""
@@ -112,11 +112,13 @@ class PositionLoop(NodeLogic):
         if state.stamp <= self.stamp or not is_finite(*state.position, *state.velocity_world):
             return
         step = min(1e-9 * (state.stamp - self.stamp), 0.1)
-        self.stamp, self.state = state.stamp, state
+        first, self.stamp, self.state = not self.stamp, state.stamp, state
+        if first and self.mode in _ON_A_PATH:
+            self._on_mode(now, self.mode)
         if self.refused:
             return  # With no answer, the bridge has no thrust to send.
-        if self.follower.engaged:
-            self._watch_follower(state)
+        if self.follower.engaged and (problem := self.follower.watch(self._cascade, state)):
+            self._take_back(*problem)
         if self.follower.steering:
             self.setpoint = Setpoint(state.position, yaw=yaw_of(state.attitude))
             self._answer(*self.follower.demand(self._cascade, state, step, self.integral))
@@ -152,8 +154,8 @@ class PositionLoop(NodeLogic):
 
     def _on_rewind(self, now: float, _: None) -> None:
         """A played bag has started again. Its modes will come again too."""
-        self.stamp = 0
         self._on_mode(now, modes.IDLE)
+        self.stamp = 0
 
     def _catch(self, state: State, step: float) -> Vec3:
         """Where a recovery makes for. It stays where it stops: the hand may be at its start."""
@@ -179,6 +181,8 @@ class PositionLoop(NodeLogic):
 
     def _on_mode(self, now: float, mode: str) -> None:
         before, self.mode, config = self.mode, mode, self._config
+        if not self.stamp:
+            return  # A path must start where the vehicle is, so this waits for the first state.
         here = Setpoint(self.state.position, yaw=yaw_of(self.state.attitude))
         self.refused = False
         if mode != modes.FLYING:
@@ -307,33 +311,16 @@ class PositionLoop(NodeLogic):
         return Reply(True, self.follower.source)
 
     def _why_not_follow(self) -> str:
-        state, streaming = self.state, self.follower.streaming(self.stamp)
+        state = self.state
         if self.mode != modes.FLYING:
             return f"The vehicle is not hovering: it is in mode {self.mode}."
         left = self._path.duration - 1e-9 * (self.stamp - self.path_stamp) if self._path else 0.0
         if left > HOVER_WITHIN or self.waiting_json or state.velocity_world.norm() > HOVER_SPEED:
             return "The vehicle is still on its way. Wait for the hover."
-        if len(streaming) > 1:
-            return f"More than one input is streaming: {', '.join(streaming)}."
-        if self.follower.too_near(state.position):
-            return f"It is within {MARGIN:g} m of the geofence or the floor. Send a goal first."
-        return ""
+        return self.follower.refusal(state)
 
     def _on_input(self, name: str, now: float, value: Any) -> None:
         if problem := self.follower.hear(self.stamp, name, value):
-            self._take_back(*problem)
-
-    def _watch_follower(self, state: State) -> None:
-        follower = self.follower
-        problem = follower.silence(state.stamp)
-        if follower.steering and not problem:
-            places = state.position, follower.stopping_point(self._cascade, state)
-            problem = follower.too_near(*places)
-            if self.ground.shared and not problem:
-                self.ground.stay(*places)
-                near = self.ground.conflict(airspace.ground_line(*places))
-                problem = ("follow_separation", f"Flying on, {near}.") if near else None
-        if problem:
             self._take_back(*problem)
 
     def _take_back(self, code: str, why: str) -> None:

@@ -147,7 +147,7 @@ def _make(startup: Startup) -> BridgeNode:
     config, flags = startup.configs[0], startup.flags
     if flags.motors_off:
         return MotorsOffBridgeNode(config, recorded=False)
-    return BridgeNode(config, recorded=bool(config.bag), supervised=flags.supervised)
+    return BridgeNode(config, flags.recorded or bool(config.bag), flags.supervised)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -71,6 +71,8 @@ def _parse(role: str, argv: list[str]) -> tuple[argparse.Namespace, RosArguments
         "%(prog)s [--ros-args [-r __ns:=/VEHICLE] [--params-file FILE] [-p KEY:=VALUE] ...]",
         f"The {role} node. docs/nodes.md has its topics, and docs/parameters.md its parameters.",
     )
+    if role == "bridge":
+        parser.add_argument("--recorded", action="store_true", help="take off only with a recorder")
     # These are for `fly` and `check`. They have vetted the parameters, and they end the nodes.
     for flag in ("--supervised", "--motors-off", "--by-hand"):
         parser.add_argument(flag, action="store_true", help=argparse.SUPPRESS)
