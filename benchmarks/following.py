@@ -1,6 +1,6 @@
 """How closely a streamed circle is tracked, and whether reckless streams are kept in the fence.
 
-Each flight has another `random` vehicle. An argument gives the first seed; those under 1000 were
+Each flight has another `random` vehicle. An argument gives the first seed; those under 2000 were
 used in development.
 """
 
@@ -44,4 +44,4 @@ def main(first: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 1000))
+    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 2000))

@@ -1,10 +1,12 @@
 """Flies circles from a hover, by streaming references. docs/own-node.md says how to run it."""
 
 import math
+from contextlib import suppress
 
 import rclpy
 from geometry_msgs.msg import Transform, Twist, Vector3
 from nav_msgs.msg import Odometry
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
@@ -23,7 +25,7 @@ class Circle(Node):
     def on_state(self, state: Odometry) -> None:
         if self.start is None and self.follow.service_is_ready():
             self.start, call = state, self.follow.call_async(Trigger.Request())
-            call.add_done_callback(lambda _: self.get_logger().info(str(call.result())))
+            call.add_done_callback(lambda _: self.on_answer(call.result()))
         if self.start:
             now, then, pose = state.header.stamp, self.start.header.stamp, self.start.pose.pose
             angle = TURN * (now.sec - then.sec + 1e-9 * (now.nanosec - then.nanosec))
@@ -36,7 +38,12 @@ class Circle(Node):
             )
             self.output.publish(MultiDOFJointTrajectory(points=[point]))
 
+    def on_answer(self, answer: Trigger.Response) -> None:
+        if not answer.success:
+            raise SystemExit(f"Refused. {answer.message}")
+
 
 if __name__ == "__main__":
     rclpy.init()
-    rclpy.spin(Circle())
+    with suppress(KeyboardInterrupt, ExternalShutdownException):
+        rclpy.spin(Circle())

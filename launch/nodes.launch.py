@@ -1,14 +1,17 @@
-"""One vehicle's nodes as plain Node actions, to include or to copy. It waits for `takeoff`."""
+"""One vehicle's nodes as plain Node actions, to include or to copy. It waits for `takeoff`.
+
+Start the mocap driver and Crazyswarm2 in another launch. Ctrl-C would end them before the landing.
+"""
 
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import evaluate_condition_expression
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from multicopter_attitude.launching.ros_launch import refuse_misspellings
+from multicopter_attitude.launching.ros_launch import check_arguments
 
 ARGUMENTS = {
     "vehicle": ("cf1", "Its name in Crazyswarm2, which becomes the nodes' namespace."),
@@ -19,8 +22,14 @@ ARGUMENTS = {
 }
 
 
+def stop_on_bad_input(event: Any, context: Any) -> None:
+    """Any other end of a node is left to the failsafes, which need the rest to keep running."""
+    if event.returncode == 2 and not context.is_shutdown:
+        raise RuntimeError("A node has refused its parameters.")
+
+
 def nodes(context: Any) -> list[Node]:
-    refuse_misspellings(context.argv, list(ARGUMENTS))
+    check_arguments(context, list(ARGUMENTS))
     vehicle, params, controller, out, _ = (context.launch_configurations[n] for n in ARGUMENTS)
     simulated = evaluate_condition_expression(context, [LaunchConfiguration("sim")])
     given = {"bag": out, "controller": controller, "sim.enabled": simulated}
@@ -35,7 +44,7 @@ def nodes(context: Any) -> list[Node]:
             output="screen",
             # Ctrl-C lands first, and launch would by default kill the nodes after 10 s.
             sigkill_timeout="120",
-            on_exit=Shutdown(),
+            on_exit=stop_on_bad_input,
         )
         for role in ("bridge", "position", "attitude", "guard", "recorder", *["sim"] * simulated)
     ]

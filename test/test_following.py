@@ -1,6 +1,7 @@
 """A user's own node in the loop, judged by the simulator's truth."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -130,7 +131,7 @@ def test_a_stream_that_heads_out_is_stopped_inside_the_fence(name, value):
     assert (np.abs(flown.track()[1] - (0, 0, 1)) < [1.5, 1.5, 1.0]).all()
 
 
-@pytest.mark.parametrize("seed", range(9000, 9006))
+@pytest.mark.parametrize("seed", [1208, *range(9000, 9005)])  # The first dives as it nears a wall.
 def test_a_reckless_stream_ends_in_a_hover_inside_the_fence(seed):
     flight = reckless_flight(seed)
     assert flight.mode == "flying" and flight.clearance > 0.0
@@ -177,9 +178,23 @@ def test_land_and_a_goal_win_over_the_stream():
         assert each.vehicle.state.position == pytest.approx(end, abs=0.05)
 
 
-def test_two_followed_vehicles_are_kept_apart():
+def test_the_goal_from_before_calls_it_back_too():
+    flown, home = in_hover(), Pose(0, Vec3(0.1, 0.0, 1.0), IDENTITY)
+    flown.stack.publish("goal", home)
+    flown.wait(1.5)
+    assert follow(flown).ok
+    stream(flown, "reference", lambda _: STILL["reference"], 0.2)
+    flown.stack.publish("goal", home)
+    assert flown.codes[-1] == "follow_ended"
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_two_followed_vehicles_are_kept_apart(listed):
     configs = load([], ["vehicles=[a,b]"], {"sim.enabled": True})
+    configs = configs if listed else [replace(c, vehicles=(c.name,)) for c in configs]
     flight = OfflineFlight(configs, [None, None])
+    for each in () if listed else flight.stacks:
+        each.call("position", "other_vehicle")
     for node, kind, value, seconds in (
         ("bridge", "request", "takeoff", 1.5),
         ("position", "follow", None, 4.0),

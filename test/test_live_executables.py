@@ -10,7 +10,18 @@ import numpy as np
 import pytest
 from executables import VEHICLE, command, together
 from geometry_msgs.msg import AccelStamped, TransformStamped
-from live import LATCHED, ROOT, LiveFlight, Odometry, PoseStamped, String, WrenchStamped
+from live import (
+    LATCHED,
+    ROOT,
+    LiveFlight,
+    Odometry,
+    PoseStamped,
+    String,
+    Twist,
+    Watcher,
+    WrenchStamped,
+    alive,
+)
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from verbs import report, run
@@ -98,6 +109,9 @@ def test_the_bridge_names_other_gains_and_a_type_that_it_cannot_read(tmp_path):
             in flight.trigger("takeoff").message
         )
         flight.node.destroy_publisher(wrong)
+        with Watcher(flight.domain) as driver:  # A supported type, which is then swapped too.
+            driver.node.create_publisher(TransformStamped, "/body", 1)
+            flight.until(lambda: "no_poses" in refusals(flight))
         odometry, message = flight.node.create_publisher(Odometry, "/body", 1), Odometry()
 
         def publish():
@@ -168,13 +182,17 @@ def test_bad_input_gets_one_line_and_status_2(tmp_path, role, line, words):
     assert len((done.stdout + done.stderr).splitlines()) == 1
 
 
-def test_the_simulator_will_not_run_beside_a_real_server(tmp_path):
-    with started(tmp_path, command("sim")) as flight:
-        poses = flight.watch(PoseStamped, "/vrpn_mocap/cf1/pose")
-        server = type(flight.node)("crazyflie_server", context=flight.context)
-        assert flight.result()[1] == [1]
-        server.destroy_node()
-    assert "real Crazyswarm2 server" in flight.log and poses == []
+def test_a_server_that_appears_gets_no_command_though_nobody_said_it_is_a_simulation(tmp_path):
+    with started(tmp_path, *(command(role) for role in ("bridge", "sim", *VEHICLE[1:]))) as flight:
+        flight.until_ready()
+        assert flight.trigger("takeoff").success
+        flight.until_above(0.2)
+        with Watcher(flight.domain, "crazyflie_server") as server:
+            commands = server.watch(Twist, "/cf1/cmd_vel_legacy")
+            bridge, sim = flight.pid("bridge"), flight.pid("sim")
+            server.until(lambda: not (alive(bridge) or alive(sim)))
+            assert ctrl_c(flight) == [1, 1, 0, 0, 0]
+    assert "real Crazyswarm2 server" in flight.log and commands == []
 
 
 def test_the_flags_of_the_first_release_still_start_nodes_that_fly(tmp_path):

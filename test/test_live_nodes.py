@@ -108,6 +108,9 @@ def test_a_node_written_against_the_first_release_still_runs(make):
             super().__init__("echo", config)
             self.attach(Echo(config), ["controller"])
 
+        def handle(self, kind, value=None):
+            return super().handle(kind, value.lower())
+
         def tend(self):
             super().tend()
             self.handle("mode", "by hand")
@@ -119,6 +122,8 @@ def test_a_node_written_against_the_first_release_still_runs(make):
 
     old, plain = make(Old, Config()), make(Plain, "plain")
     old.subscribe(old.topics["controller"], calls.append)
-    plain.sender(old.topics["mode"])("by topic")
+    plain.sender(old.topics["mode"])("BY TOPIC")
     until(old, lambda: plain.spin(0.02) or {"by hand", "by topic", "plain"} <= {*calls})
     assert (old.node.get_namespace(), old.core.NAME) == ("/cf1", "echo")
+    plain.clients = ["a name that rclpy's Node has too"]
+    assert isinstance(old, Shell) and issubclass(OperatorNode, Shell)

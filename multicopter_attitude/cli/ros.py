@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.files import read_entries
-from multicopter_attitude.config.ros_arguments import Remap, RosArguments, meant_for_us
+from multicopter_attitude.config.ros_arguments import Remap, RosArguments, our_sections
 from multicopter_attitude.crazyflie.telemetry import LOG_TOPIC
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.interfaces.topics import own_name, server_name, topics_of
@@ -24,7 +24,7 @@ def take_ros_arguments(args: argparse.Namespace, ros: RosArguments) -> None:
                 "them. Use nodes.launch.py for that."
             )
     args.ros, args.namespace = ros, ros.namespace_of("") or ""
-    entries = [e for e in ros.entries if e.nodes == "/**" or meant_for_us(e)]
+    entries = our_sections(ros.entries)
     around = {(e.nodes, e.key): e for e in read_entries((), entries, args.namespace)}
     given = {(e.nodes, e.key): e.value for e in read_entries((), args.set)}
     for key, flag in (("mission", "mission"), ("mission", "trajectory"), ("bag", "out")):

@@ -15,7 +15,7 @@ from multicopter_attitude.config.files import (
     refuse_strays,
     within,
 )
-from multicopter_attitude.config.ros_arguments import RosArguments, meant_for_us
+from multicopter_attitude.config.ros_arguments import RosArguments, our_sections
 from multicopter_attitude.config.schema import Config
 from multicopter_attitude.config.shipped import config_folder
 from multicopter_attitude.config.values import OWN_PREFIX, SPECS, changed, flag
@@ -35,47 +35,57 @@ class NodeParameters(NamedTuple):
 
 def node_parameters(role: str, ros: RosArguments, vetted: bool = False) -> NodeParameters:
     """`vetted` is for the complete set that `fly` has checked, and needs no defaults below it."""
-    name, own_vehicle = ros.name_of(role), role in VEHICLE_NODES
     namespace = ros.namespace_of(role)
     if namespace is None:
-        namespace = f"/{Config().name}" if own_vehicle else ""
+        namespace = f"/{Config().name}" if role in VEHICLE_NODES else ""
+    # As in a file for `fly`, a key may leave out the lab's namespace, or the vehicle too.
+    names = [f"{place}/{ros.name_of(role)}" for place in (namespace, f"/{_last(namespace)}", "")]
+    own = [entry for entry in ros.entries if any(matches(entry.nodes, name) for name in names)]
+    lists = read_entries((), [entry for entry in own if entry.key == "vehicles"])
+    listed = lists[-1].value if lists else ()
+    lab, served = _place(role, namespace, listed)
+    vehicles = listed or served
+
+    entries, strays = [], []
+    ours = our_sections(ros.entries)
+    for given in ros.entries:
+        entry = within(lab, given)
+        if given in own:
+            entries.append(entry._replace(nodes="/**"))
+        elif not any(applies(entry.nodes, vehicle) for vehicle in vehicles):
+            strays += [entry] * (given in ours)
+        elif role not in VEHICLE_NODES:  # A recorder or a simulator needs all of each vehicle's.
+            entries.append(entry)
+    # Without a list, a section may well be another vehicle's. A misspelt node's is nobody's.
+    known = (*VEHICLE_NODES, *SHARED_NODES, "*", "**")
+    refuse_strays((e for e in strays if listed or _last(e.nodes) not in known), vehicles)
+
+    clocks = [entry for entry in entries if entry.key == "use_sim_time" and role in ON_SIM_TIME]
+    laws = role == "attitude" and not vetted
+    values = read_entries((), [entry for entry in entries if entry not in clocks], laws=laws)
+    values = values if vetted else [*_defaults(), *values]
+    configs = [
+        apply(Config(vehicle, namespace=lab), values, first_values(vehicle, vehicles), laws)
+        for vehicle in served
+    ]
+    return NodeParameters(configs, _sim_time(clocks), [*dict.fromkeys(e.nodes for e in strays)])
+
+
+def _last(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def _place(role: str, namespace: str, listed: Sequence[str]) -> tuple[str, Sequence[str]]:
+    """The lab's namespace, and the vehicles that the node serves."""
     lab, _, last = namespace.rpartition("/")
-    places = (namespace, f"/{last}", "")
-    direct = [e for e in ros.entries if any(matches(e.nodes, f"{p}/{name}") for p in places)]
-    lists = [e for e in direct if e.key == "vehicles"]
-    listed = read_entries((), lists)[-1].value if lists else ()
     if last and (last in listed or not listed):
-        vehicles = listed or (last,)
-        served: Sequence[str] = (last,)
-    elif own_vehicle:
+        return lab, (last,)
+    if role in VEHICLE_NODES:
         raise InputError(
             f"A node's vehicle is the last part of its namespace, and '{namespace or '/'}' ends in "
             f"none of 'vehicles'. Add `-r __ns:={namespace}/{(listed or Config().vehicles)[0]}`."
         )
-    else:
-        lab, vehicles = namespace, listed or Config().vehicles
-        served = vehicles
-
-    others = [within(lab, e) for e in ros.entries if e not in direct and meant_for_us(e)]
-    near = [e for e in others if any(applies(e.nodes, vehicle) for vehicle in vehicles)]
-    strays = [e for e in others if e not in near and e.key in SPECS]
-    # Without a list, a section may well be another vehicle's. A misspelt node's is nobody's.
-    known = (*VEHICLE_NODES, *SHARED_NODES, "*", "**")
-    refuse_strays((e for e in strays if listed or e.nodes.split("/")[-1] not in known), vehicles)
-    entries = [
-        entry._replace(nodes="/**") if entry in direct else within(lab, entry)
-        for entry in ros.entries
-        if entry in direct or (not own_vehicle and within(lab, entry) in near)
-    ]
-    clocks = [e for e in entries if e.key == "use_sim_time" and role in ON_SIM_TIME]
-    laws = role == "attitude" and not vetted
-    entries = read_entries((), [e for e in entries if e not in clocks], laws=laws)
-    entries = entries if vetted else [*_defaults(), *entries]
-    configs = [
-        apply(Config(vehicle, namespace=lab), entries, first_values(vehicle, vehicles), laws)
-        for vehicle in served
-    ]
-    return NodeParameters(configs, _sim_time(clocks), [*dict.fromkeys(e.nodes for e in strays)])
+    return namespace, listed or Config().vehicles
 
 
 def _defaults() -> list[Entry]:

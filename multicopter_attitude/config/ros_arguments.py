@@ -4,9 +4,9 @@ Parameters go through our own reader and schema, and never reach rcl. Its parser
 `[1, 2.5]` or a file with a BOM, and would let a misspelt name pass.
 """
 
-import difflib
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,8 +15,10 @@ from multicopter_attitude.config.files import (
     VEHICLE_NODES,
     Entry,
     file_entries,
+    read_entries,
     setting_entry,
 )
+from multicopter_attitude.config.values import OWN_PREFIX, SPECS
 from multicopter_attitude.errors import InputError
 
 _NODES = (*VEHICLE_NODES, *SHARED_NODES)
@@ -93,7 +95,25 @@ def _rule(flag: str, text: str) -> Remap:
     return Remap(match[1] or "", match[2], match[3])
 
 
-def meant_for_us(entry: Entry) -> bool:
-    """A lab's file may have sections for its other nodes. A slip of the pen is not one of those."""
-    node = entry.nodes.rpartition("/")[2]
-    return "*" in node or bool(difflib.get_close_matches(node, _NODES, cutoff=0.8))
+def our_sections(entries: Sequence[Entry]) -> list[Entry]:
+    """Without a lab's sections for its other nodes. One with a value of ours is not such."""
+    ours = {entry.nodes for entry in entries if _names_us(entry.nodes) or _is_ours(entry)}
+    return [entry for entry in entries if entry.nodes in ours]
+
+
+def _names_us(nodes: str) -> bool:
+    return nodes == "/**" or nodes.rpartition("/")[2] in _NODES
+
+
+def _is_ours(entry: Entry) -> bool:
+    """By its key, if that is one of our dotted ones or nearly so. Others need a fitting value."""
+    if "." in entry.key:
+        return entry.key.startswith(OWN_PREFIX) or bool(
+            get_close_matches(entry.key, SPECS, 1, 0.85)
+        )
+    try:
+        return bool(read_entries((), [entry], laws=False))
+    except InputError:
+        return "*" in entry.nodes.rpartition("/")[2] and bool(
+            get_close_matches(entry.key, SPECS, 1, 0.85)
+        )

@@ -15,15 +15,15 @@ class GroundClaims(Stateful):
 
     def __init__(self, config: Config, emit: Callable[[str, Any], None]) -> None:
         self._name, self._separation, self._emit = config.name, config.safety.separation, emit
-        self._shared = len(config.vehicles) > 1
+        self.shared = len(config.vehicles) > 1
         self.route: list[Any] = []
         """The ground track of the whole mission."""
         self.own = Claim(config.name, False, ())
         self.others: dict[str, Claim] = {}
 
-    @property
-    def shared(self) -> bool:
-        return self._shared
+    def share(self) -> None:
+        """Another vehicle has appeared that is not among `vehicles`."""
+        self.shared = True
 
     def conflict(self, track: Sequence[Any]) -> str:
         return airspace.conflict(track, self.others.values(), self._separation) if track else ""
@@ -48,7 +48,7 @@ class GroundClaims(Stateful):
 
     def stay(self, *places: Vec3) -> None:
         """Claims these beside the route, unless the present claim is as good."""
-        if self._shared:
+        if self.shared:
             track = [*self.route, *([x, y] for x, y, _ in places)]
             ends = zip(self.own.track[-len(places) :], places, strict=False)
             moved = any(abs(x - new.x) + abs(y - new.y) > airspace.CELL for (x, y), new in ends)
@@ -56,6 +56,6 @@ class GroundClaims(Stateful):
                 self._publish(False, track)
 
     def _publish(self, moving: bool, track: Sequence[Any]) -> None:
-        if self._shared and track:
+        if self.shared and track:
             self.own = Claim(self._name, moving, tuple(track))
             self._emit("claim", self.own)

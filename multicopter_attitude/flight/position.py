@@ -48,6 +48,7 @@ class PositionLoop(NodeLogic):
         "task": Task,
         "claim": Claim,
         "parameters": dict,
+        "other_vehicle": None,
         "rewind": None,
         "follow": None,
         "input_reference": Reference,
@@ -93,6 +94,7 @@ class PositionLoop(NodeLogic):
             "task": self._on_task,
             "claim": self._on_claim,
             "parameters": self._on_parameters,
+            "other_vehicle": self._on_other_vehicle,
             "rewind": self._on_rewind,
             "follow": self._on_follow,
             "input_reference": partial(self._on_input, "reference"),
@@ -301,11 +303,17 @@ class PositionLoop(NodeLogic):
             self.ground.release()
             self._fly_path(Trajectory([planning.brake(self.setpoint)[0]]))
 
+    def _on_other_vehicle(self, now: float, _: None) -> None:
+        self.ground.share()
+        if self._path and self.mode in (modes.TAKEOFF, modes.FLYING):
+            self.ground.move(airspace.ground_track([self._path]))
+
     def _on_follow(self, now: float, _: None) -> Reply:
         if not self.follower.engaged:
             if problem := self._why_not_follow():
                 return Reply(False, problem)
             self._finish_task()
+            self.goal = ()  # So that the same goal, sent again, calls the vehicle back.
             self.follower.start(self.stamp, self.setpoint.yaw)
             self._say("info", "follow", "Following the user's node.")
         return Reply(True, self.follower.source)

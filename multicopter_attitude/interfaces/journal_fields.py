@@ -116,6 +116,7 @@ STATE: dict[str, dict[str, str]] = {
         "route": "ground.route",
         "claim": "ground.own",
         "claims": "ground.others",
+        "ground.shared": "ground.shared",
         "refused": "refused",
         "follower.source": "follower.source",
         "follower.started": "follower.started",

@@ -87,6 +87,8 @@ def topics_of(config: Config) -> dict[str, Topic]:
             f"{own}/input/acceleration", cdr.acceleration(world), stream=True
         ),
         "input_rates": Topic(f"{own}/input/rates", cdr.rates(body), stream=True),
+        # Nothing is sent on this one. Unlike the truth, it cannot come from a played bag.
+        "simulator": Topic(own_name(config, "sim/running"), cdr.EMPTY),
         "takeoff_refused": Topic(f"{own}/takeoff_refused", cdr.TEXT),
         "task": Topic(f"{own}/task", cdr.record(Task)),
         "progress": Topic(f"{own}/progress", cdr.record(Progress), latched=True),

@@ -7,6 +7,7 @@ processes at once and kill them soon after; a landing needs them to end in order
 import difflib
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from launch import LaunchDescription
@@ -54,7 +55,7 @@ def describe(command: Sequence[Any], arguments: Sequence[Argument]) -> LaunchDes
     """Runs `multicopter-attitude COMMAND` with the options that the launch arguments stand for."""
 
     def start(context: Any) -> list[Node]:
-        refuse_misspellings(context.argv, [argument.name for argument in arguments])
+        check_arguments(context, [argument.name for argument in arguments])
         values = context.launch_configurations
         options = [word for argument in arguments for word in argument.words(values[argument.name])]
         program = ["-m", "multicopter_attitude"]
@@ -79,10 +80,13 @@ def describe(command: Sequence[Any], arguments: Sequence[Argument]) -> LaunchDes
     return LaunchDescription([*declarations, OpaqueFunction(function=start)])
 
 
-def refuse_misspellings(argv: Sequence[str], names: list[str]) -> None:
+def check_arguments(context: Any, names: list[str]) -> None:
     """Launch itself ignores an unknown argument, and would fly with the default."""
-    for given in (word.partition(":=")[0] for word in argv if ":=" in word):
-        if given not in names and (near := difflib.get_close_matches(given, names)):
+    file = Path(context.get_locals_as_dict().get("current_launch_file_path", "")).name
+    # A file that includes ours has arguments of its own, so only a very near miss counts there.
+    cutoff = 0.6 if any(Path(word).name == file for word in sys.argv) else 0.9
+    for given in (word.partition(":=")[0] for word in context.argv if ":=" in word):
+        if given not in names and (near := difflib.get_close_matches(given, names, 1, cutoff)):
             raise ValueError(f"Unknown launch argument '{given}'. Did you mean '{near[0]}'?")
 
 

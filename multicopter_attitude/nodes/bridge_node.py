@@ -9,6 +9,7 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.crazyflie.wire import Command
 from multicopter_attitude.flight.bridge import Bridge
 from multicopter_attitude.flight.sequencer import SERVICES
+from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.messages import Reply
 from multicopter_attitude.nodes.common import graph
 from multicopter_attitude.nodes.common.control import LATEST_CYCLES, ControlNode
@@ -77,6 +78,8 @@ class BridgeNode(ControlNode):
             self.finish()
         elif not self._bridge.sequencer.closing:
             self.feed("shutdown")
+            if not self._supervised and self._bridge.machine.mode in modes.POWERED:
+                self.log("warning", "Asked to end, so landing. Ctrl-C now STOPS THE MOTORS.")
         if self._started and (urgent or self.pressed_twice) and not self._stopped:
             self._stopped = True
             self.feed("halt")
@@ -90,6 +93,8 @@ class BridgeNode(ControlNode):
             self._start()
 
     def _look_around(self) -> None:
+        self.notice_simulator()
+        self._link.use(self.config)
         if foreign_server(self.config, self.get_node_names()):
             self.log("error", "A real Crazyswarm2 server has appeared, so the simulation ends.")
             self.finish(1)

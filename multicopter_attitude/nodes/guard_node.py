@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from std_srvs.srv import Empty
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.flight.guard import Guard
+from multicopter_attitude.flight.guard import REPEATS, Guard
 from multicopter_attitude.interfaces.topics import server_name
 from multicopter_attitude.nodes.common.control import ControlNode
 from multicopter_attitude.nodes.common.server_types import foreign_server
@@ -20,16 +20,24 @@ class GuardNode(ControlNode):
         super().__init__("guard", config)
         self._emergency = self.create_client(Empty, server_name(config, "emergency"))
         self.senders["emergency"] = self._stop_vehicle
+        self._guard = Guard(config)
         self._on_duty = False
 
     def housekeeping(self) -> None:
         super().housekeeping()
+        self.notice_simulator()
         # The bridge takes our subscription as the sign that we could stop the vehicle.
         if not self._on_duty and self._emergency.service_is_ready():
             self._on_duty = True
-            self.attach(Guard(self.config), outputs=())
+            self.attach(self._guard, outputs=())
             self.listen("heartbeat")
             self.every(TICK, lambda: self.feed("tick"))
+
+    def _still_needed(self, waited: float) -> bool:
+        """A bridge that has gone with the motors on is what the guard is for."""
+        return super()._still_needed(waited) or (
+            self._guard.powered and self._guard.calls < REPEATS
+        )
 
     def _stop_vehicle(self, _: None) -> None:
         if not foreign_server(self.config, self.get_node_names()):

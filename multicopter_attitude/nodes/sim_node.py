@@ -82,6 +82,7 @@ class SimNode(FlightNode):
 
     def _add_vehicle(self, config: Config, by_hand: bool) -> None:
         topics = topics_of(config)
+        self.publisher(topics["simulator"])
         vehicle = self._vehicles[config.name] = SimVehicle(config, self.epoch)
         if by_hand:
             vehicle.hand = WavingHand(vehicle.state)

@@ -59,7 +59,7 @@ def qos_of(topic: Topic) -> QoSProfile:
 
 
 class BaseNode(Node):
-    """In `run`, SIGINT, SIGTERM and SIGHUP ask it to end in good order, and SIGUSR1 at once."""
+    """In `run`, SIGUSR1 ends it at once, and the usual signals ask it to end in good order."""
 
     def __init__(
         self,
@@ -145,7 +145,7 @@ class BaseNode(Node):
 
     def run(self) -> int:
         self._parent = _PARENT
-        numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1)
+        numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGUSR1)
         for number in numbers:
             signal.signal(number, self._on_signal)
         # rclpy's logger makes this call, and the first one searches all modules, for up to 30 ms.

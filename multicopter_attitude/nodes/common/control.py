@@ -8,12 +8,13 @@ from typing import Any
 from rcl_interfaces.msg import SetParametersResult
 from std_srvs.srv import Trigger
 
-from multicopter_attitude.config import Config, flatten
+from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.interfaces.logic import NodeLogic
 from multicopter_attitude.interfaces.messages import Event
 from multicopter_attitude.interfaces.topics import JOURNALED, topics_of
 from multicopter_attitude.nodes.common.flight import FlightNode
+from multicopter_attitude.nodes.common.graph import real_server_present
 
 LATEST_CYCLES = 3
 """A backlog for a busy node. Worked off in order, older cycles would be too late to be flown."""
@@ -75,6 +76,16 @@ class ControlNode(FlightNode):
         if self._send_outputs() and kind != "pose" and self._journal and self._journal.due(now):
             self._send_page(self._journal.page())
         return reply
+
+    def notice_simulator(self) -> None:
+        """Once our simulator has played the server, a real one must never hear this node."""
+        simulator = self.topics["simulator"].name
+        if (
+            not self.config.sim.enabled
+            and self.publishers_on(simulator)
+            and not real_server_present(self)
+        ):
+            self.config = changed(self.config, {"sim.enabled": True})
 
     def housekeeping(self) -> None:
         self._log_events()

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.impl.implementation_singleton import rclpy_implementation
+
 from multicopter_attitude.config import Config
 from multicopter_attitude.control.algebra import Quat, Vec3
 from multicopter_attitude.interfaces.messages import Pose
@@ -69,9 +71,11 @@ class PoseSubscription:
         kinds = {info.topic_type for info in node.get_publishers_info_by_topic(self._topic.name)}
         if self._kind in kinds or not kinds:
             return
-        if self._subscription:
-            node.destroy_subscription(self._subscription)
-        self._subscription, self._wrong_type, self._wrong_body = None, "", ""
+        old, self._subscription = self._subscription, None
+        self._kind = self._wrong_type = self._wrong_body = ""
+        if old:  # A process knows a topic by one type, so this must be gone before the next.
+            node.destroy_subscription(old)
+            return
         self._kind = kind = min(kinds, key=lambda kind: _short(kind) not in _TYPES)
         if _short(kind) not in _TYPES:
             self._wrong_type = (
@@ -86,6 +90,9 @@ class PoseSubscription:
                 f"{self.name} has the type {kind}, but {kind.partition('/')[0]} does not import. "
                 "Source its workspace."
             )
+        except rclpy_implementation.RCLError:
+            self._kind = ""
+            self._wrong_type = f"{self.name} has changed its type to {kind}. Restart the nodes."
 
     def _subscribe(self, kind: str) -> Any:
         node, topic = self._node, self._topic

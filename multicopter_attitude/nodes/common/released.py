@@ -3,50 +3,44 @@
 Those held an rclpy node, and had a method `handle`, which is a name that rclpy's Node needs.
 """
 
+from abc import ABCMeta
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import Any
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.interfaces.logic import NodeLogic
 from multicopter_attitude.nodes import bridge_node, guard_node
 from multicopter_attitude.nodes.attitude_node import AttitudeNode
+from multicopter_attitude.nodes.common.base import BaseNode
 from multicopter_attitude.nodes.common.control import LATEST_CYCLES, ControlNode
 from multicopter_attitude.nodes.position_node import PositionNode
 
 BACKLOGS = {("position", "state"): LATEST_CYCLES, ("bridge", "wrench"): LATEST_CYCLES}
 
 
-class HeldControlNode:
-    """All that it does not define is the node's."""
+_OVERRIDDEN = {"housekeeping": "tend", "wind_down": "wind_down", "close": "close", "feed": "handle"}
+
+
+class HeldNode(metaclass=ABCMeta):  # So that today's nodes count as its kind too.
+    """What it does not define is read from the node."""
 
     node: Any
-    config: Config
-    topics: dict[str, Any]
-    senders: dict[str, Any]
+    executor: Any
+    epoch: int
+    exit_status: int
     needed_by: list[Any]
     watched: list[Any]
 
-    def __init__(self, name: str, config: Config) -> None:
-        self._hold(ControlNode(name, config))
+    def __init__(self, name: str, namespace: str = "", parameter_services: bool = False) -> None:
+        self._hold(BaseNode(name, namespace, parameter_services))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.node, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        own = name.startswith("_") or not hasattr(self.node, name)
-        object.__setattr__(self if own else self.node, name, value)
-
-    @property
-    def core(self) -> NodeLogic:
-        return self.node.logic  # type: ignore[no-any-return]
-
-    def attach(self, core: NodeLogic, outputs: Iterable[str]) -> None:
-        self.node.attach(core, outputs)
-        for kind in core.INPUTS.keys() & self.topics.keys():
-            self.node.listen(kind, BACKLOGS.get((core.NAME, kind), 0))
-
-    def handle(self, kind: str, value: Any = None) -> Any:
-        return self.node.feed(kind, value)
+        shared = name in ("needed_by", "watched", "exit_status", "epoch", "senders", "config")
+        object.__setattr__(self.node if shared else self, name, value)
 
     def tend(self) -> None:
         type(self.node).housekeeping(self.node)
@@ -57,9 +51,54 @@ class HeldControlNode:
     def close(self) -> None:
         type(self.node).close(self.node)
 
-    def _hold(self, node: ControlNode) -> None:
-        vars(self)["node"] = node
-        vars(node).update(housekeeping=self.tend, wind_down=self.wind_down, close=self.close)
+    def _hold(self, node: BaseNode) -> None:
+        self.node = node
+        for name in ("_start", "_serve", "_send_command"):
+            if hasattr(type(self), name) and isinstance(node, bridge_node.BridgeNode):
+                raise TypeError(
+                    f"{name} would not be called. Subclass nodes.bridge_node.BridgeNode."
+                )
+        for new, old in _OVERRIDDEN.items():
+            if hasattr(type(self), old):
+                vars(node)[new] = getattr(self, old)
+
+
+HeldNode.register(BaseNode)
+for _name in (
+    "now",
+    "publisher",
+    "sender",
+    "subscribe",
+    "subscribe_raw",
+    "log",
+    "spin",
+    "run",
+    "finish",
+):
+    # As methods, so that a subclass reaches them through `super()`.
+    setattr(HeldNode, _name, property(attrgetter(f"node.{_name}")))
+
+
+class HeldControlNode(HeldNode):
+    config: Config
+    topics: dict[str, Any]
+    senders: dict[str, Any]
+
+    def __init__(self, name: str, config: Config) -> None:
+        self._hold(ControlNode(name, config))
+
+    @property
+    def core(self) -> Any:
+        return self.node.logic
+
+    def attach(self, core: NodeLogic, outputs: Iterable[str]) -> None:
+        newer = ("following", "takeoff_refused") if core.NAME == "position" else ()
+        self.node.attach(core, {*outputs, *newer})
+        for kind in core.INPUTS.keys() & self.topics.keys():
+            self.node.listen(kind, BACKLOGS.get((core.NAME, kind), 0))
+
+    def handle(self, kind: str, value: Any = None) -> Any:
+        return type(self.node).feed(self.node, kind, value)
 
 
 class HeldBridgeNode(HeldControlNode):

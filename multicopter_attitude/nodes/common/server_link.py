@@ -75,6 +75,10 @@ class ServerLink:
         file = config.crazyswarm2.config_file
         self._from_file = ServerFile(Path(file)).firmware_parameters(vehicle) if file else None
 
+    def use(self, config: Config) -> None:
+        """For when the flight turns out to be simulated."""
+        self._config = config
+
     def ready(self) -> bool:
         clients = (self._list, self._types, self._get, self._set, self._arm)
         if not all(client.service_is_ready() for client in clients):

@@ -36,16 +36,16 @@ class Surroundings:
             for kind in _SOLE_PUBLISHER
             for rival in graph.publishers_of(node, topics[kind].name, allowed=1)
         ]
-        if not node.config.sim.enabled and graph.real_server_present(node):
-            rivals += graph.publishers_of(node, topics["truth"].name)  # The poses are made up.
+        if not node.config.sim.enabled:  # The poses would be made up.
+            rivals += graph.publishers_of(node, topics["simulator"].name)
         told = node.publishers_on(topics["attitude_parameters"].name)
+        listeners = self._listeners.items()
+        missing = [name for name, kind in listeners if not node.subscribers_on(topics[kind].name)]
+        # Another node's accelerations would fly, but only ours lands when it is told to.
+        missing += ["position"] * (not node.publishers_on(topics["position_parameters"].name))
         return Graph(
             server,
-            missing=tuple(
-                n
-                for n, kind in self._listeners.items()
-                if not node.subscribers_on(topics[kind].name)
-            ),
+            missing=tuple(missing),
             rivals=tuple(rivals),
             pose_topics=pose_topics(node) if without_poses else (),
             pose_topic=self._poses.name,
