@@ -195,6 +195,19 @@ def test_a_server_that_appears_gets_no_command_though_nobody_said_it_is_a_simula
     assert "real Crazyswarm2 server" in flight.log and commands == []
 
 
+def test_a_guard_that_was_asked_to_end_still_stops_a_vehicle_whose_bridge_dies(tmp_path):
+    line = "-p sim.enabled:=true -p flight.landing_speed:=0.1"
+    with started(tmp_path, *(command(role, line) for role in (*VEHICLE, "sim"))) as flight:
+        flight.until_ready()
+        assert flight.trigger("takeoff").success
+        flight.until_above(0.6)
+        for role in VEHICLE:
+            os.kill(flight.pid(role), signal.SIGQUIT)
+        flight.until(lambda: flight.modes()[-1] == "landing")
+        os.kill(flight.pid("bridge"), signal.SIGKILL)
+        flight.until(lambda: "bridge_lost" in flight.codes())
+
+
 def test_the_flags_of_the_first_release_still_start_nodes_that_fly(tmp_path):
     values = flatten(Config()) | {"sim.enabled": True}
     (tmp_path / "all.json").write_text(json.dumps({"cf1": values}))

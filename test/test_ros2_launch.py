@@ -133,6 +133,50 @@ def test_a_misspelt_parameter_around_it_stops_the_launch(tmp_path, file):
     with included(tmp_path, file, "controler") as flight:
         flight.until_all_ended()
     assert "Did you mean 'controller'" in flight.log and flight.modes("lab/cf1") == []
+    assert flight.process.returncode != 0
+
+
+PAIR = """
+from launch import LaunchDescription
+from launch.actions import IncludeLaunchDescription
+
+def generate_launch_description():
+    return LaunchDescription([
+        IncludeLaunchDescription({file!r}, launch_arguments=[("vehicle", name), ("sim", "true")])
+        for name in ("cf1", "cf2")
+    ])
+"""
+
+
+def pair(folder, *arguments):
+    (folder / "pair.launch.py").write_text(PAIR.format(file=str(ROOT / "launch/nodes.launch.py")))
+    command = ["ros2", "launch", "pair.launch.py"]
+    return LiveFlight(folder, *arguments, command=command, vehicles=["cf1", "cf2"])
+
+
+def test_two_includes_keep_their_vehicles_apart_and_record_both(tmp_path):
+    (tmp_path / "lab.yaml").write_text(
+        "/cf2/**: {ros__parameters: {sim.start_position: [0, 1, 0]}}"
+    )
+    # The first two would be misspellings of ours, but here they are the lab's own.
+    with pair(tmp_path, "vehicles:=2", "simulator:=ours", "params:=lab.yaml") as flight:
+        for name in ("cf1", "cf2"):
+            flight.until_ready(name)
+            assert flight.trigger("takeoff", name).success
+        flight.until_above(0.98, "cf1")
+        flight.send_goal((0.0, 0.9, 1.0))
+        flight.until(lambda: "goal_refused" in flight.codes())
+        os.killpg(flight.process.pid, signal.SIGINT)
+        flight.until_all_ended()
+    assert [flight.modes(name)[-2:] for name in ("cf1", "cf2")] == [["landing", "idle"]] * 2
+    bags = [open_bag(path) for path in (tmp_path / "flights").iterdir()]
+    assert sorted(name for bag in bags for name in bag.configs) == ["cf1", "cf2"]
+
+
+def test_a_misspelt_argument_stops_an_included_launch_too(tmp_path):
+    with pair(tmp_path, "controler:=rotation_vector") as flight:
+        flight.until_all_ended()
+    assert flight.process.returncode != 0 and "Did you mean 'controller'" in flight.log
 
 
 def test_ros2_run_finds_a_node_and_ros2_param_reads_it(tmp_path):

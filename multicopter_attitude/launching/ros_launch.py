@@ -84,9 +84,10 @@ def check_arguments(context: Any, names: list[str]) -> None:
     """Launch itself ignores an unknown argument, and would fly with the default."""
     file = Path(context.get_locals_as_dict().get("current_launch_file_path", "")).name
     # A file that includes ours has arguments of its own, so only a very near miss counts there.
-    cutoff = 0.6 if any(Path(word).name == file for word in sys.argv) else 0.9
+    included = not any(Path(word).name == file for word in sys.argv)
+    known, cutoff = ([*names, *(f"{name}s" for name in names)], 0.9) if included else (names, 0.6)
     for given in (word.partition(":=")[0] for word in context.argv if ":=" in word):
-        if given not in names and (near := difflib.get_close_matches(given, names, 1, cutoff)):
+        if given not in known and (near := difflib.get_close_matches(given, names, 1, cutoff)):
             raise ValueError(f"Unknown launch argument '{given}'. Did you mean '{near[0]}'?")
 
 
