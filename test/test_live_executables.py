@@ -81,7 +81,7 @@ def test_they_fly_the_example_in_a_namespace_land_on_ctrl_c_and_replay(tmp_path)
             finally:
                 circle.kill()
         flight.until(lambda: "follow_silent" in flight.codes(CF7))
-        assert [message.data for message in sources][-2:] == ["reference", "none"]
+        flight.until(lambda: [message.data for message in sources][-2:] == ["reference", "none"])
         assert flight.node.count_publishers("/lab/cf7/control/state") == 0
         assert ctrl_c(flight) == [0] * 6
     assert flight.modes(CF7)[-3:] == ["flying", "landing", "idle"]
