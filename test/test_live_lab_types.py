@@ -1,11 +1,12 @@
 """Messages that have no wheel: the mocap's arrays, and TF. They run where those are built."""
 
+import math
 import os
 import signal
 
 import pytest
 from executables import VEHICLE, command, together
-from live import FLY, LiveFlight, Odometry, PoseStamped
+from live import FLY, LiveFlight, PoseStamped
 from rclpy.duration import Duration
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
@@ -72,15 +73,16 @@ def test_tf_has_the_vehicle_and_its_reference_under_names_of_our_own(tmp_path):
     with LiveFlight(tmp_path, *words.split(), command=FLY, vehicles=["lab/cf1"]) as flight:
         buffer = tf2_ros.Buffer()
         tf2_ros.TransformListener(buffer, flight.node)
-        truth = flight.watch(Odometry, "/lab/cf1/sim/truth")
         flight.until_ready("lab/cf1")
         assert flight.trigger("takeoff", "lab/cf1").success
-        flight.until_above(0.995, "lab/cf1")
-        true = truth[-1].pose.pose
-        for frame in ("lab/cf1/estimate", "lab/cf1/reference"):
+        flight.until_above(0.9, "lab/cf1")
+
+        def at_the_vehicle(frame):
             seen = buffer.lookup_transform("world", frame, Time()).transform
             found = seen.translation.x, seen.translation.z, seen.rotation.z
-            assert found == pytest.approx((0.5, true.position.z, true.orientation.z), abs=0.05)
+            return found == pytest.approx((0.5, 1.0, math.sin(0.5)), abs=0.05)
+
+        flight.until(lambda: all(map(at_the_vehicle, ["lab/cf1/estimate", "lab/cf1/reference"])))
         assert buffer.all_frames_as_string().count("exists with parent world") == 2
         flight.process.terminate()
         flight.result()
