@@ -17,11 +17,12 @@ if [ ! -d $venv ]; then
     exit
 fi
 pip="$venv/bin/python -m pip -q --disable-pip-version-check"
-$pip install --no-warn-conflicts "numpy==1.21.*" "scipy==1.8.*" "transforms3d==0.3.1" pyyaml tqdm \
-    "beautifulsoup4==4.10.*" "pytest<9.1" "hypothesis<6.100"
+$pip install uv
+$venv/bin/uv pip install -q --python $venv/bin/python "numpy==1.21.*" "scipy==1.8.*" \
+    "transforms3d==0.3.1" pyyaml tqdm "beautifulsoup4==4.10.*" "pytest<9.1" "hypothesis<6.100"
 # The docs' own pip lines, which must leave that NumPy in place.
 grep -h '^pip install' README.md docs/first-flight.md | while read -r _ arguments; do
-    eval "$pip $arguments --no-warn-conflicts"
+    eval "$pip $arguments --no-warn-conflicts --no-compile"
 done
 $venv/bin/python -c "import numpy; assert numpy.__version__.startswith('1.21.'), numpy.__version__"
 out=$(mktemp -d)

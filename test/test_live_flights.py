@@ -207,5 +207,8 @@ def test_playing_a_bag_makes_wrenches_but_no_command(tmp_path):
     played = [
         (thrusts[m.header.stamp.sec, m.header.stamp.nanosec], m.wrench.force.z) for m in wrenches
     ]
-    assert len(played) > 0.8 * len(recorded)
+    # Fast DDS can take 3 s of this 6 s flight to connect two nodes, so count from the first wrench.
+    first = wrenches[0].header.stamp
+    due = sum(stamp >= (first.sec, first.nanosec) for stamp in thrusts)
+    assert len(played) > 0.8 * due > 100
     assert np.corrcoef(np.transpose(played))[0, 1] > 0.9
