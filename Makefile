@@ -4,6 +4,8 @@ BIN := .venv/bin
 DEMO := flights/demo_$(shell date +%Y-%m-%d_%H-%M-%S)
 # A sourced ROS installation must not mix with the wheels.
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH
+# Without cached bytecode, each node takes seconds longer to start.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint test-offline test-live test-oldest bench docs
 
@@ -21,12 +23,10 @@ lint: .venv/.for-tests
 	$(BIN)/mypy
 
 test-offline: .venv/.for-tests
-	$(BIN)/python -m compileall -q multicopter_attitude
 	$(BIN)/pytest -q -n auto --dist worksteal -m "not live"
 
 # These fly in real time, so no other work may share the processor with them.
 test-live: .venv/.for-tests
-	$(BIN)/python -m compileall -q multicopter_attitude
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "live and not alone"
 	$(BIN)/pytest -q -m alone
 
