@@ -70,6 +70,28 @@ def test_a_simulation_falls_silent_before_a_server_is_matched(make):
         assert not bridge._only_safe_listeners()
 
 
+@pytest.mark.parametrize("looks_meanwhile", [False, True])
+def test_a_server_that_takes_the_simulators_place_gets_no_command(make, looks_meanwhile):
+    simulated = changed(Config(), {"sim.enabled": True})
+    bridge = make(lambda config: BridgeNode(config, recorded=False), simulated)
+    until(bridge, lambda: "command" in bridge.senders)
+    topic = "/cf1/cmd_vel_legacy"
+
+    def listeners():
+        return sorted(info.node_name for info in bridge.get_subscriptions_info_by_topic(topic))
+
+    with Watcher(name="crazyflie_server") as server:
+        with Watcher(name="sim") as simulator:
+            simulator.watch(Twist, topic)
+            server.until(lambda: listeners() == ["sim"])
+            assert bridge._only_safe_listeners()
+            server.watch(Twist, topic)
+            server.until(lambda: listeners() == ["crazyflie_server", "sim"])
+            assert not (looks_meanwhile and bridge._only_safe_listeners())
+        server.until(lambda: listeners() == ["crazyflie_server"])
+        assert not bridge._only_safe_listeners()
+
+
 @pytest.mark.parametrize("last", ["task", "land"])
 def test_a_mission_waits_until_its_orders_would_arrive(make, last):
     operator, topics = make(OperatorNode, [Config()]), topics_of(Config())

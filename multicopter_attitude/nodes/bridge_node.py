@@ -31,7 +31,6 @@ class BridgeNode(ControlNode):
         self._recorded, self._supervised = recorded, supervised
         self._bridge = Bridge(config, self.epoch)
         self._started = self._stopped = False
-        self._vetted_listeners = 0
 
     def _start(self) -> None:
         """Nothing is published before this, so a second bridge cannot disturb a flight."""
@@ -114,21 +113,14 @@ class BridgeNode(ControlNode):
         self._send_copy(command)
 
     def _only_safe_listeners(self) -> bool:
-        """In a simulation, each new subscriber is identified before it gets a command."""
-        topic = self.topics["command"].name
-        # The graph knows a subscriber before data flows to it; the publisher's count lags.
-        count = self.count_subscribers(self._commands.topic_name)
-        if count != self._vetted_listeners:
-            infos = self.get_subscriptions_info_by_topic(topic)
-            names = [info.node_name for info in infos]
-            if (
-                len(names) < count
-                or graph.UNKNOWN_NODE in names
-                or foreign_server(self.config, names)
-            ):
-                return False
-            self._vetted_listeners = count
-        return True
+        """In a simulation, all subscribers are identified before each command.
+
+        Their count cannot stand in for that: the simulator leaves just as a server joins.
+        """
+        # The graph knows a subscriber before data flows to it.
+        infos = self.get_subscriptions_info_by_topic(self.topics["command"].name)
+        names = [info.node_name for info in infos]
+        return graph.UNKNOWN_NODE not in names and not foreign_server(self.config, names)
 
 
 class MotorsOffBridgeNode(BridgeNode):
