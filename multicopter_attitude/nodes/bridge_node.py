@@ -108,8 +108,9 @@ class BridgeNode(ControlNode):
             self.feed("tick")
 
     def _send_command(self, command: Command) -> None:
+        data = self.topics["command"].codec.encode(command)
         if not self.config.sim.enabled or self._only_safe_listeners():
-            self._commands.publish(self.topics["command"].codec.encode(command))
+            self._commands.publish(data)
         self._send_copy(command)
 
     def _only_safe_listeners(self) -> bool:
@@ -120,7 +121,10 @@ class BridgeNode(ControlNode):
         # The graph knows a subscriber before data flows to it.
         infos = self.get_subscriptions_info_by_topic(self.topics["command"].name)
         names = [info.node_name for info in infos]
-        return graph.UNKNOWN_NODE not in names and not foreign_server(self.config, names)
+        if graph.UNKNOWN_NODE in names or foreign_server(self.config, names):
+            return False
+        # That look is slow. A last count leaves a newcomer the least time before the send.
+        return bool(self.count_subscribers(self._commands.topic_name) == len(names))
 
 
 class MotorsOffBridgeNode(BridgeNode):
