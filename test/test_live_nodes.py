@@ -5,10 +5,13 @@ from live import PoseStamped, QoSProfile, SetParameters, Trigger, Twist, Watcher
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from multicopter_attitude.config import Config, changed
+from multicopter_attitude.control.algebra import Quat, Vec3
 from multicopter_attitude.control.cascade import State
+from multicopter_attitude.interfaces.messages import Pose
 from multicopter_attitude.interfaces.topics import topics_of
 from multicopter_attitude.nodes.bridge_node import BridgeNode
-from multicopter_attitude.nodes.common.base import qos_of, start_ros
+from multicopter_attitude.nodes.common.base import BaseNode, qos_of, start_ros
+from multicopter_attitude.nodes.common.poses import PoseSubscription
 from multicopter_attitude.nodes.operator_node import OperatorNode
 from multicopter_attitude.nodes.position_node import PositionNode
 
@@ -55,6 +58,25 @@ def test_a_node_that_has_fallen_behind_skips_to_the_latest_states(make, monkeypa
         send(State(stamp))
     until(node, lambda: 20 in answers)
     assert answers == [1, 18, 19, 20]
+
+
+@pytest.mark.parametrize("executor", ["events", "single_threaded"])
+def test_a_busy_node_takes_all_waiting_poses_before_other_work(make, monkeypatch, executor):
+    monkeypatch.setenv("MULTICOPTER_ATTITUDE_EXECUTOR", executor)
+    node, order = make(BaseNode, "busy"), []
+    topic = topics_of(Config())["pose"]
+    poses = PoseSubscription(node, Config(), lambda pose: order.append(pose.stamp))
+    send = node.sender(topic)
+
+    def pose(stamp):
+        return Pose(stamp, Vec3(0.0, 0.0, 0.0), Quat(1.0, 0.0, 0.0, 0.0))
+
+    until(node, lambda: order or poses.update() or send(pose(1)))
+    node.every(1e-4, lambda: order.append("other work"))
+    for stamp in range(2, 20):
+        send(pose(stamp))
+    until(node, lambda: 19 in order)
+    assert order[order.index(2) :][:18] == list(range(2, 20))
 
 
 def test_a_simulation_falls_silent_before_a_server_is_matched(make):

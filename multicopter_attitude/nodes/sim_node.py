@@ -18,6 +18,7 @@ from multicopter_attitude.crazyflie.telemetry import LOG_TOPIC
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.interfaces.topics import server_name, server_namespace, topics_of
 from multicopter_attitude.nodes.common import server_types
+from multicopter_attitude.nodes.common.base import draining
 from multicopter_attitude.nodes.common.flight import FlightNode
 from multicopter_attitude.nodes.common.graph import DISCOVERY_SECONDS
 from multicopter_attitude.nodes.common.server_link import LAST_WRITES, READ_SERVICES, plain_value
@@ -103,9 +104,8 @@ class SimNode(FlightNode):
             "rate_log": lambda log: logs.publish(server_types.write_log(log)),
             "vehicle_status": lambda status: statuses.publish(server_types.write_status(status)),
         }
-        self.subscribe(
-            topics_of(config)["command"], lambda twist: vehicle.command(self.now(), twist)
-        )
+        commands = topics_of(config)["command"]
+        draining(self.subscribe(commands, lambda twist: vehicle.command(self.now(), twist)))
 
         def arm(request: Any, response: Any) -> Any:
             vehicle.arm(server_types.read_arm(request))

@@ -58,6 +58,27 @@ def qos_of(topic: Topic) -> QoSProfile:
     )
 
 
+def draining(subscription: Any) -> Any:
+    """Makes a subscription take all that waits, whenever it is its turn.
+
+    The default executor takes one message a turn. On a busy computer the queue then stays full,
+    and every message is as late as the queue is deep.
+    """
+    callback, handle = subscription.callback, subscription.handle
+
+    def take_all(message: Any) -> None:
+        callback(message)
+        for _ in range(subscription.qos_profile.depth):
+            with handle:
+                taken = handle.take_message(subscription.msg_type, subscription.raw)
+            if taken is None:
+                return
+            callback(taken[0])
+
+    subscription.callback = take_all
+    return subscription
+
+
 class BaseNode(Node):
     """In `run`, SIGUSR1 ends it at once, and the usual signals ask it to end in good order."""
 

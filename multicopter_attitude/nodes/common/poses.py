@@ -10,7 +10,7 @@ from multicopter_attitude.control.algebra import Quat, Vec3
 from multicopter_attitude.interfaces.messages import Pose
 from multicopter_attitude.interfaces.mocap import ONE_BODY, SEVERAL_BODIES, sightings
 from multicopter_attitude.interfaces.topics import topics_of
-from multicopter_attitude.nodes.common.base import BaseNode, message_class, qos_of
+from multicopter_attitude.nodes.common.base import BaseNode, draining, message_class, qos_of
 
 _TYPES = (*ONE_BODY, *SEVERAL_BODIES)
 UNSEEN = 0.5
@@ -84,7 +84,7 @@ class PoseSubscription:
             )
             return
         try:
-            self._subscription = self._subscribe(kind)
+            self._subscription = draining(self._subscribe(kind))
         except (ImportError, AttributeError):
             self._wrong_type = (
                 f"{self.name} has the type {kind}, but {kind.partition('/')[0]} does not import. "
