@@ -47,22 +47,15 @@ def verb(*arguments):
 
 
 @pytest.mark.alone
-def test_the_papers_take_off_keeps_its_track_and_skew_symmetric_does_not(tmp_path):
-    strays = {}
-    for law in ("proportional_tilt", "skew_symmetric"):
-        (folder := tmp_path / law).mkdir()
-        with LiveFlight(folder, "--mission=yaw_takeoff", f"--set=controller={law}") as flight:
-            status, result = flight.result()
-        path = true_path(flight.bag)
-        strays[law] = np.hypot(path[:, 0] - path[:, 0].clip(0, 0.5), path[:, 1]).max()
-        if law == "proportional_tilt":
-            assert (status, result["outcome"]) == (0, "landed")
-            assert np.linalg.norm(path - [0.5, 0, 1.5], axis=1).min() < 0.05
-            assert path[-1, 2] == 0
-            assert verb("report", flight.bag, "--out", folder / "page.html")["findings"] == []
-    print(strays)
-    assert strays["proportional_tilt"] < 0.1
-    assert strays["skew_symmetric"] > 3 * strays["proportional_tilt"]
+def test_the_papers_take_off_keeps_its_track_and_has_no_finding(tmp_path):
+    with LiveFlight(tmp_path, "--mission=yaw_takeoff") as flight:
+        status, result = flight.result()
+    path = true_path(flight.bag)
+    assert (status, result["outcome"]) == (0, "landed")
+    assert np.hypot(path[:, 0] - path[:, 0].clip(0, 0.5), path[:, 1]).max() < 0.1
+    assert np.linalg.norm(path - [0.5, 0, 1.5], axis=1).min() < 0.05
+    assert path[-1, 2] == 0
+    assert verb("report", flight.bag, "--out", tmp_path / "page.html")["findings"] == []
 
 
 @pytest.mark.alone

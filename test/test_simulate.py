@@ -125,6 +125,14 @@ def test_missions_that_come_too_close_are_refused_before_the_start(simulate):
     assert all(word in result["error"] for word in ("cf1", "cf2", "safety.separation"))
 
 
+def test_the_papers_take_off_keeps_its_track_and_skew_symmetric_does_not():
+    def stray(law):
+        path = fly("yaw_takeoff", {"controller": law, "sim.enabled": True}).track()[1]
+        return np.hypot(path[:, 0] - path[:, 0].clip(0, 0.5), path[:, 1]).max()
+
+    assert 3 * stray("proportional_tilt") < min(0.3, stray("skew_symmetric"))
+
+
 @pytest.fixture
 def pair():
     flight = OfflineFlight(load(settings=["vehicles=[cf1,cf2]"]), [None, None])
