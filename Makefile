@@ -14,8 +14,8 @@ demo: .venv/.installed
 	$(BIN)/multicopter-attitude report $(DEMO) --out $(DEMO).html
 
 test:
-	$(MAKE) -j2 lint test-oldest
-	$(MAKE) -j1 test-offline test-live
+	$(MAKE) -j2 lint test-oldest test-offline
+	$(MAKE) test-live
 
 lint: .venv/.for-tests
 	$(BIN)/ruff check .

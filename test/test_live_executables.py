@@ -210,7 +210,7 @@ def test_a_guard_that_was_asked_to_end_still_stops_a_vehicle_whose_bridge_dies(t
 
 
 def test_the_flags_of_the_first_release_still_start_nodes_that_fly(tmp_path):
-    values = flatten(Config()) | {"sim.enabled": True}
+    values = flatten(Config()) | {"sim.enabled": True, "safety.control_timeout": 0.45}
     (tmp_path / "all.json").write_text(json.dumps({"cf1": values}))
     (tmp_path / "bag").mkdir()
     flags = ["--configs", "all.json", "--vehicle", "cf1", "--bag", "bag"]
