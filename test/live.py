@@ -168,6 +168,8 @@ class LiveFlight(Watcher):
             with contextlib.suppress(OSError):
                 for thread in os.listdir(f"/proc/{pid}/task"):
                     os.setpriority(os.PRIO_PROCESS, int(thread), -5)
+                # Linux may share the processor by autogroup before it looks at a thread.
+                Path(f"/proc/{pid}/autogroup").write_text("-5")
 
     def until_ready(self, vehicle="cf1"):
         self.until(lambda: self.status(vehicle).get("refusals") == [])
