@@ -13,7 +13,7 @@ from multicopter_attitude.analysis.loop_model import weakest_swing
 from multicopter_attitude.analysis.signals import Cycles
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.schema import Gains
-from multicopter_attitude.control.laws import LAWS
+from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.errors import InputError
 
 POOR, GOOD = 0.12, 0.35
@@ -33,7 +33,7 @@ def check_gains(cycles: Cycles, delay: float) -> Iterator[Finding]:
     """For a flight that went badly. The model knows neither own laws nor changes in flight."""
     config, body = cycles.config, cycles.body
     laws = {config.controller, *(law for _, law in body.laws)}
-    if laws - set(LAWS) or any(
+    if laws - set(BUILT_IN_LAWS) or any(
         "gains." in str(e.text) for _, e in body.events if e.code == "parameters"
     ):
         return

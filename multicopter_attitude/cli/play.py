@@ -19,7 +19,7 @@ from multicopter_attitude.config import changed
 from multicopter_attitude.config.derived import check_laws
 from multicopter_attitude.config.files import sets_for
 from multicopter_attitude.config.following import held_gains
-from multicopter_attitude.control.laws import LAWS
+from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.launching.children import Child, end_all
 from multicopter_attitude.launching.processes import node
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> Result:
     ]
     configs = [replace(c, namespace=namespace_of(args) or c.namespace) for c in configs]
     for config in configs:
-        if config.controller not in LAWS and "controller" not in given[config.name]:
+        if config.controller not in BUILT_IN_LAWS and "controller" not in given[config.name]:
             raise InputError(
                 f"The bag names the law '{config.controller}', and a bag alone never loads code. "
                 "If you trust it, name it yourself with --set controller=..."

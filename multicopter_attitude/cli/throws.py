@@ -9,12 +9,14 @@ from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.derived import check_laws
 from multicopter_attitude.config.files import read_entries
 from multicopter_attitude.config.values import SPECS, checked
-from multicopter_attitude.control.laws import LAWS
+from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.studies import campaign, releases
 from multicopter_attitude.studies.releases import MAX_THROWS, Releases
 from multicopter_attitude.studies.workers import Workers
 
+LAWS = tuple(BUILT_IN_LAWS)
+"""Compared unless the user names one."""
 MAX_SWEEP = 50
 
 

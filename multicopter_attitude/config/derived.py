@@ -1,18 +1,26 @@
 """The control objects that a Config describes. Every kind of flight builds them here."""
 
 import inspect
+from collections.abc import Iterable
 
 from multicopter_attitude.config.schema import Config
 from multicopter_attitude.config.values import OWN_PREFIX
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.cascade import Cascade
-from multicopter_attitude.control.laws import LAWS, Controller
-from multicopter_attitude.control.loading import check_controller, create_controller, find_class
+from multicopter_attitude.control.laws import Controller
+from multicopter_attitude.control.loading import (
+    BUILT_IN_LAWS,
+    check_controller,
+    create_controller,
+    find_class,
+)
+from multicopter_attitude.control.predictive import Lags, PredictiveTilt
+from multicopter_attitude.control.running import RunningLaw
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.crazyflie.presets import PRESETS, Preset
 from multicopter_attitude.crazyflie.settings import Settings, flight_settings
-from multicopter_attitude.crazyflie.wire import Wire
-from multicopter_attitude.errors import InputError, suggest
+from multicopter_attitude.crazyflie.wire import DEGREES, FULL_SCALE, Wire
+from multicopter_attitude.errors import ControllerError, InputError, suggest
 
 
 def preset_of(config: Config) -> Preset:
@@ -43,6 +51,14 @@ def settings_of(config: Config) -> Settings:
     )
 
 
+def rate_bandwidth(config: Config) -> float:
+    """Of the on-board roll loop in 1/s, with instant motors. kd adds to the inertia."""
+    settings, preset = settings_of(config), preset_of(config)
+    torque = preset.levers[0] * preset.max_force / FULL_SCALE * DEGREES
+    inertia = config.vehicle.inertia[0] + torque * settings["pid_rate.roll_kd"]
+    return torque * settings["pid_rate.roll_kp"] / inertia
+
+
 def cascade_of(config: Config) -> Cascade:
     vehicle, gains = config.vehicle, config.gains
     return Cascade(
@@ -61,28 +77,47 @@ def law_of(config: Config, name: str | None = None) -> Controller:
     """The configured law, or the one called `name`, with the configured gains."""
     name, gains = name or config.controller, config.gains
     own = {key: config.controller_params[key] for key in _own_keys(config, name)}
+    if issubclass(find_class(name), PredictiveTilt):
+        own["lags"] = lags_of(config)
     return create_controller(
         name, k_tilt=gains.k_tilt, k_yaw=gains.k_yaw, k_rate=gains.k_rate, **own
     )
 
 
+def lags_of(config: Config) -> Lags:
+    return Lags(config.vehicle.delay, config.vehicle.motor_lag, 1.0 / rate_bandwidth(config))
+
+
+def running_law_of(config: Config) -> RunningLaw:
+    law = law_of(config)
+    try:
+        return RunningLaw(law, cascade_of(config))
+    except Exception as error:
+        text = f"Controller '{config.controller}' has no usable initial_memory: {error}."
+        raise ControllerError(text) from error
+
+
 def check_laws(config: Config) -> list[str]:
     """Tries each of the user's own laws on the ground. Returns warnings, and raises on a fault."""
-    names = [name for name in (config.controller, *config.spare_controllers) if name not in LAWS]
+    names = [
+        name for name in (config.controller, *config.spare_controllers) if name not in BUILT_IN_LAWS
+    ]
     used = {key for name in names for key in _own_keys(config, name)}
     # With only built-in laws the keys are idle, so that `--set controller=...` can swap back.
     for key in config.controller_params.keys() - used if names else ():
-        known = {p for name in names for p in inspect.signature(find_class(name)).parameters}
-        raise InputError(
-            f"No law takes '{OWN_PREFIX}{key}'. {suggest(key, sorted(known))}",
-            keys=[OWN_PREFIX + key],
-        )
-    period = 1.0 / config.crazyswarm2.command_rate
-    return [
-        warning
-        for name in names
-        for warning in check_controller(name, law_of(config, name), config.gains.k_rate, period)
-    ]
+        raise _unused(key, names)
+    return _tried(config, names)
+
+
+def check_own_parameters(config: Config, keys: Iterable[str], loaded: Iterable[str]) -> list[str]:
+    """For `keys` that change on a running node: tries each `loaded` law that takes one of them."""
+    names = sorted(name for name in set(loaded) if name not in BUILT_IN_LAWS)
+    takers: list[str] = []
+    for key in (key.removeprefix(OWN_PREFIX) for key in keys if key.startswith(OWN_PREFIX)):
+        if not (found := [name for name in names if key in _own_keys(config, name)]):
+            raise _unused(key, names)
+        takers += found
+    return _tried(config, dict.fromkeys(takers))
 
 
 def needs_consent(config: Config) -> bool:
@@ -95,8 +130,19 @@ def is_restricted(law: str, config: Config) -> bool:
     return law == "skew_symmetric" and needs_consent(config)
 
 
+def _tried(config: Config, names: Iterable[str]) -> list[str]:
+    given = config.gains.k_rate, 1.0 / config.crazyswarm2.command_rate, cascade_of(config)
+    return [text for name in names for text in check_controller(name, law_of(config, name), *given)]
+
+
+def _unused(key: str, names: Iterable[str]) -> InputError:
+    known = {p for name in names for p in inspect.signature(find_class(name)).parameters}
+    hint = suggest(key, sorted(known)) if known else "The built-in laws take only the gains."
+    return InputError(f"No law takes '{OWN_PREFIX}{key}'. {hint}", keys=[OWN_PREFIX + key])
+
+
 def _own_keys(config: Config, name: str) -> list[str]:
-    if name in LAWS:
+    if name in BUILT_IN_LAWS:
         return []
     taken = {
         key

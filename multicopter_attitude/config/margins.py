@@ -2,13 +2,13 @@
 
 import math
 
-from multicopter_attitude.config.derived import preset_of, settings_of, wire_of
+from multicopter_attitude.config.derived import rate_bandwidth, settings_of, wire_of
 from multicopter_attitude.config.schema import Config, Gains
 from multicopter_attitude.config.values import tilt_ratio
 from multicopter_attitude.control.algebra import GRAVITY, Vec3
 from multicopter_attitude.crazyflie.settings import AXES, INTEGRAL_LIMITS
 from multicopter_attitude.crazyflie.trim import WORST_TRIM
-from multicopter_attitude.crazyflie.wire import DEGREES, FULL_SCALE
+from multicopter_attitude.crazyflie.wire import FULL_SCALE
 
 THIN_MARGIN = 0.15
 """Of the weight. With less to spare, a gust or a tired battery leaves nothing to climb with."""
@@ -43,14 +43,6 @@ def standing_heading_error(config: Config, yaw_trim: float) -> float:
     counts = max(abs(yaw_trim) - held_trim(config).z, 0.0) * hover_counts(config)
     rate = math.radians(counts / settings_of(config)["pid_rate.yaw_kp"])
     return rate * config.gains.k_rate[2] / config.gains.k_yaw
-
-
-def rate_bandwidth(config: Config) -> float:
-    """Of the on-board roll loop in 1/s, with instant motors. kd adds to the inertia."""
-    settings, preset = settings_of(config), preset_of(config)
-    torque = preset.levers[0] * preset.max_force / FULL_SCALE * DEGREES
-    inertia = config.vehicle.inertia[0] + torque * settings["pid_rate.roll_kd"]
-    return torque * settings["pid_rate.roll_kp"] / inertia
 
 
 def _tilt_integral(config: Config) -> float:

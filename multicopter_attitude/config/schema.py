@@ -78,6 +78,12 @@ class Vehicle:
     thrust_scale: float = _p(
         1.0, "True thrust over the preset's, as `report` identifies it.", "", 0.5, 2
     )
+    delay: float = _p(
+        0.02, "From a camera frame to the vehicle, as `predictive_tilt` expects it.", "s", 0, 0.15
+    )
+    motor_lag: float = _p(
+        0.072, "Time constant of rotor speed, as `predictive_tilt` expects it.", "s", 0.01, 0.2
+    )
 
 
 @dataclass(frozen=True)
@@ -179,6 +185,11 @@ class Throw:
     set_point: Triple = _p((0.0, 0.0, 2.2), "The place for `hold: set_point`.", "m", -100, 100)
     allow_brushless: bool = _p(
         False, "Consent to holding a brushless vehicle with turning propellers."
+    )
+    start: str = _p(
+        "height",
+        "`rising` also needs 1 m/s upward, and lowers the default `min_height` to 1.3 m.",
+        choices=("height", "rising"),
     )
 
 

@@ -29,6 +29,11 @@ def _specs(group: Any, prefix: str = "") -> dict[str, Spec]:
 SPECS = _specs(Config)
 
 
+def live_node(key: str) -> str:
+    """The node on which a parameter may change in flight, if any."""
+    return "attitude" if key.startswith(OWN_PREFIX) else SPECS[key].live if key in SPECS else ""
+
+
 def number(value: Any, low: float = -math.inf, high: float = math.inf, unit: str = "") -> float:
     """A finite number in range, however YAML happened to read it: `2`, `2.0` or `2e0`."""
     if isinstance(value, str):

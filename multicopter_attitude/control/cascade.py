@@ -102,14 +102,26 @@ class Cascade(NamedTuple):
         self, law: Controller, state: State, reference: Reference, acceleration: Vec3
     ) -> Wrench:
         """The law in its full tracking form, for an acceleration that is within the limits."""
-        rate = state.rate_body
         # R^T of a world vector is the paper's R_e^T of the same vector in the desired frame.
         desired_rate = state.attitude.unrotate(reference.rate_world)
-        rate_error = rate - desired_rate
+        error = self.attitude_error(state, reference, acceleration)
+        alpha = law.alpha(error, state.rate_body - desired_rate)
+        return self.tracking(alpha, desired_rate, state, reference, acceleration)
+
+    def tracking(
+        self,
+        alpha: Vec3,
+        desired_rate: Vec3,
+        state: State,
+        reference: Reference,
+        acceleration: Vec3,
+    ) -> Wrench:
+        """A law's `alpha`, with the feed-forward, the inertia and the gyroscopic term."""
+        rate = state.rate_body
         alpha = (
-            law.alpha(self.attitude_error(state, reference, acceleration), rate_error)
+            alpha
             + state.attitude.unrotate(reference.angular_acceleration_world)
-            - rate_error.cross(desired_rate)  # The paper leaves out R_e^T in this term.
+            - (rate - desired_rate).cross(desired_rate)  # The paper leaves out R_e^T in this term.
         )
         torque = alpha.times(self.inertia) + rate.cross(rate.times(self.inertia))
         # Not projected on body z: rotors that keep turning while inverted save height.

@@ -7,6 +7,7 @@ suffixes r and y mark its tilt ("reduced") and yaw parts.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,7 +20,7 @@ DEFAULT_LAW = "proportional_tilt"
 
 
 class Controller:
-    """An attitude law. Subclass it and write `angular_acceleration`; see docs/controllers.md."""
+    """An attitude law. Write `angular_acceleration`, or `update`; see docs/controllers.md."""
 
     def __init__(
         self,
@@ -46,7 +47,20 @@ class Controller:
         `attitude_error` is R_des^T R as a quaternion (w, x, y, z), shape (..., 4).
         `rate_error` is omega - R_e^T omega_des in rad/s, shape (..., 3).
         """
-        raise NotImplementedError(f"{type(self).__name__} must define angular_acceleration")
+        raise NotImplementedError(
+            f"{type(self).__name__} must define angular_acceleration or update"
+        )
+
+    def initial_memory(self) -> dict[str, Any]:
+        """What `update` starts from: a number or an array for each name, for one vehicle."""
+        return {}
+
+    def update(self, cycle: Any, memory: dict[str, NDArray[np.float64]]) -> tuple[Any, ...]:
+        """Returns alpha_e and the next memory, and may add the thrust in N as a third.
+
+        `cycle` is a `ControlCycle`. In a batch its arrays, and those of `memory`, have leading axes.
+        """
+        return self.angular_acceleration(cycle.attitude_error, cycle.rate_error), memory
 
     def alpha(self, attitude_error: Quat, rate_error: Vec3) -> Vec3:
         """`angular_acceleration` in the types of the control loop."""

@@ -26,6 +26,12 @@ class Command(NamedTuple):
     angular_z: Real = 0.0
 
 
+def within_range(rate_body: Vec3) -> Vec3:
+    """The rate as a command can carry it."""
+    (x, y, z), low, high = rate_body, -MAX_RATE, MAX_RATE
+    return Vec3(clip(x, low, high), clip(y, low, high), clip(z, low, high))
+
+
 class Wire(NamedTuple):
     """The conversion for one vehicle. `full_thrust` is the total force in N at 65535 counts."""
 

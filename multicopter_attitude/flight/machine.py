@@ -6,6 +6,9 @@ from collections.abc import Callable
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import preset_of
 from multicopter_attitude.control.algebra import GRAVITY, ZERO
+from multicopter_attitude.control.recovery import RECOVERED_SPEED as RECOVERED_SPEED
+from multicopter_attitude.control.recovery import RECOVERED_TILT as RECOVERED_TILT
+from multicopter_attitude.control.recovery import RECOVERY_TIMEOUT, is_steady
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.flight import diagnosis
 from multicopter_attitude.flight.motor_check import HANDS_OFF, STOPPING, MotorCheck
@@ -13,11 +16,12 @@ from multicopter_attitude.flight.preflight import LOG_TIMEOUT, Conditions
 from multicopter_attitude.flight.touchdown import TouchdownWatch
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.missions.airspace import beyond, describe, fence_of
+from multicopter_attitude.missions.throw_rule import POSE_LATENCY as POSE_LATENCY
+from multicopter_attitude.missions.throw_rule import may_start
 from multicopter_attitude.snapshot import Stateful
 
 FRESH = 0.05
 """Seconds for which a pose counts as the present."""
-POSE_LATENCY = 0.05
 TOUCHDOWN_HEIGHT = 0.02
 LIFTOFF_TIMEOUT = 5.0
 LIFTOFF_BLIND = 0.15
@@ -32,7 +36,6 @@ LAUNCH_SECONDS, LAUNCH_DRIFT = 4.0, 0.3
 UNBALANCED_DRIFT = 1.0
 """The metres that it may go sideways if the gyro has shown that the frames are right."""
 CRASH_TILT, CRASH_SPEED = math.radians(60.0), 2.2
-RECOVERED_TILT, RECOVERED_SPEED, RECOVERY_TIMEOUT = math.radians(20.0), 0.4, 6.0
 RECOVERED_FOR = 0.7
 """Seconds. Any sooner, a blind descent would drift for metres: the thrust is not learnt yet."""
 
@@ -91,14 +94,7 @@ class ModeMachine(Stateful):
 
     def catch(self, seen: Conditions) -> bool:
         """The vehicle is in free fall. Starts the motors, if it is where they may start."""
-        config, state = self._config, seen.state
-        # A falling vehicle is already lower than its pose says.
-        height = state.position.z + POSE_LATENCY * min(state.velocity_world.z, 0.0) - 0.002
-        allowed = (
-            seen.pose_steps == self.pose_steps
-            and height > config.flight.floor_height + config.throw.min_height
-            and beyond(config.geofence, state.position) < 0.0
-        )
+        allowed = seen.pose_steps == self.pose_steps and bool(may_start(self._config, seen.state))
         if allowed:
             self.enter(seen, modes.RECOVERING, "thrown", "Free fall: motors on.")
         return allowed
@@ -291,9 +287,7 @@ class ModeMachine(Stateful):
                 )
                 return modes.IDLE, "no_liftoff", text
         elif self.mode == modes.RECOVERING:
-            level = tilt_of(state.attitude) < RECOVERED_TILT
-            calm = fresh and level and state.velocity_world.norm() < RECOVERED_SPEED
-            if self._held("calm", calm, seen.now, RECOVERED_FOR):
+            if self._held("calm", fresh and is_steady(state), seen.now, RECOVERED_FOR):
                 self.enter(seen, modes.FLYING, "recovered", "Recovered.")
         elif self.mode == modes.FLYING:
             volts = seen.vehicle.battery if seen.vehicle else math.inf

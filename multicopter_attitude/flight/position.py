@@ -9,7 +9,8 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import cascade_of
 from multicopter_attitude.control.algebra import UP, ZERO, Vec3, clip, is_finite
 from multicopter_attitude.control.cascade import Reference, State
-from multicopter_attitude.control.rotations import from_yaw, tilt_of, yaw_of
+from multicopter_attitude.control.recovery import Catch
+from multicopter_attitude.control.rotations import from_yaw, yaw_of
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line, reference_at
 from multicopter_attitude.flight.arrival import GoalWatch
 from multicopter_attitude.flight.claims import GroundClaims
@@ -142,7 +143,10 @@ class PositionLoop(NodeLogic):
             if self.exciting and elapsed < self._path.duration:
                 extra = extra + UP * planning.multisine(elapsed)
         else:
-            place = self._catch(state, step) if self.mode == modes.RECOVERING else state.position
+            place = state.position
+            if self.mode == modes.RECOVERING:
+                catch = Catch(self.setpoint.position, self.caught_for)
+                place, self.caught_for = catch.after(state, step)
             self.setpoint = point = Setpoint(place, yaw=yaw_of(state.attitude))
         if self._path and elapsed < self._path.duration:
             reference = reference_at(state.stamp, point, self._cascade.drag)
@@ -162,18 +166,6 @@ class PositionLoop(NodeLogic):
         """A played bag has started again. Its modes will come again too."""
         self._on_mode(now, modes.IDLE)
         self.stamp = 0
-
-    def _catch(self, state: State, step: float) -> Vec3:
-        """Where a recovery makes for. It stays where it stops: the hand may be at its start."""
-        (x, y, z), held = state.position, self.setpoint.position
-        stopped = abs(state.velocity_world.z) < 0.3 and tilt_of(state.attitude) < 0.6
-        if state.velocity_world.z < -0.7:
-            self.caught_for = 0.0  # That stop was only the top of the throw.
-        z = z if stopped and not self.caught_for else held.z
-        if stopped or self.caught_for:
-            self.caught_for += step
-        # At first it only brakes sideways. That alone would let a steady push carry it off.
-        return held if self.caught_for > 0.5 else Vec3(x, y, z)
 
     def _integrate(self, error: Vec3, step: float) -> Vec3:
         gain = self._config.gains.k_integral

@@ -189,6 +189,10 @@ STATE: dict[str, dict[str, str]] = {
         "error_angle": "error_angle",
         "failure": "failure",
         "diagnostic_stamp": "diagnostic_stamp",
+        "mode_heard": "mode_heard",
+        "memory": "memory",
+        "last_rate_body": "last_rate_body",
+        "last_thrust": "last_thrust",
     },
 }
 """For each node, the attribute that holds each part of its state."""

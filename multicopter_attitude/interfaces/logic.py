@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config, changed
-from multicopter_attitude.config.values import SPECS, checked, warnings
+from multicopter_attitude.config.values import checked, live_node, warnings
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.interfaces.journal_fields import ARRAYS, RECORD_FIELDS
 from multicopter_attitude.interfaces.journal_format import FORMAT_VERSION, input_fields, store_state
@@ -104,7 +104,7 @@ class NodeLogic(Stateful):
         try:
             values = {key: checked(key, value) for key, value in values.items()}
             for key in values:
-                if key not in SPECS or SPECS[key].live != self.NAME:
+                if live_node(key) != self.NAME:
                     raise InputError(f"'{key}' cannot be changed on a running {self.NAME} node.")
             config = changed(self._config, values)
             self._vet(config)

@@ -27,6 +27,13 @@ class Rates(NamedTuple):
     thrust: float
 
 
+class LawMemory(NamedTuple):
+    """What a law remembers after the cycle `stamp`. An array `sum` is `sum_0` and so on."""
+
+    stamp: int
+    values: dict[str, float]
+
+
 class Event(NamedTuple):
     """Something that the user should know. `level` is info, warning or error."""
 

@@ -7,6 +7,8 @@ FLYING = "flying"
 LANDING = "landing"
 WAITING_FOR_THROW = "waiting_for_throw"
 RECOVERING = "recovering"
+UPSETTING = "upsetting"
+"""The bridge spins the vehicle up, for the law to catch."""
 EMERGENCY_LANDING = "emergency_landing"
 BLIND_DESCENT = "blind_descent"
 STOPPED = "stopped"
@@ -16,7 +18,7 @@ CASCADE = frozenset({TAKEOFF, FLYING, LANDING, RECOVERING})
 """The position and attitude nodes fly the vehicle."""
 RESCUE = frozenset({EMERGENCY_LANDING, BLIND_DESCENT})
 """The bridge flies it down by itself."""
-POWERED = CASCADE | RESCUE
+POWERED = CASCADE | RESCUE | {UPSETTING}
 LATCHED = frozenset({STOPPED, CRASHED})
 """Only `reset` leaves these."""
 AT_REST = LATCHED | {IDLE}

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.interfaces import cdr
-from multicopter_attitude.interfaces.messages import Claim, Event, Progress, Status, Task
+from multicopter_attitude.interfaces.messages import Claim, Event, LawMemory, Progress, Status, Task
 
 JOURNALED = ("bridge", "position", "attitude")
 WATCHED = ("guard", "recorder")
@@ -71,6 +71,7 @@ def topics_of(config: Config) -> dict[str, Topic]:
         "reference": Topic(f"{own}/reference", cdr.reference(world, body), True, stream=True),
         "acceleration": Topic(f"{own}/acceleration", cdr.acceleration(world), True, stream=True),
         "wrench": Topic(f"{own}/wrench", cdr.wrench(body), True, stream=True),
+        "memory": Topic(f"{own}/memory", cdr.record(LawMemory), True, stream=True),
         "sent": Topic(f"{own}/sent", cdr.stamped_command(body), True, stream=True),
         "mode": Topic(f"{own}/mode", cdr.TEXT, True, latched=True, depth=1),
         "controller": Topic(f"{own}/controller", cdr.TEXT, True, latched=True, depth=1),

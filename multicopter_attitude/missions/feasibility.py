@@ -7,10 +7,16 @@ from typing import Any
 import numpy as np
 
 from multicopter_attitude.config import Config, changed
-from multicopter_attitude.config.derived import cascade_of, check_laws, is_restricted
+from multicopter_attitude.config.derived import (
+    cascade_of,
+    check_laws,
+    check_own_parameters,
+    is_restricted,
+)
+from multicopter_attitude.config.values import OWN_PREFIX
 from multicopter_attitude.control.algebra import UP, Vec3, wrap
 from multicopter_attitude.control.cascade import LIFT, MIN_LIFT
-from multicopter_attitude.control.laws import LAWS
+from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line, reference_at
 from multicopter_attitude.errors import InputError, suggest
@@ -32,7 +38,7 @@ def check_mission(steps: Sequence[Step], config: Config, start: Setpoint) -> tup
     paths = [Trajectory([line(start, 0.0)])]
     here, ground = start, start.position.z
     # As the attitude node keeps them: a law stays loaded when another takes its place.
-    loaded, airborne = [*LAWS, config.controller, *config.spare_controllers], False
+    loaded, airborne = [*BUILT_IN_LAWS, config.controller, *config.spare_controllers], False
     for number, step in enumerate(steps, 1):
         airborne = step.kind in ("takeoff", "throw") or (airborne and step.kind != "land")
         try:
@@ -62,6 +68,8 @@ def _changed(config: Config, values: dict[str, Any], loaded: list[str], airborne
                 f"'{name}' is neither built in nor in spare_controllers. {suggest(name, loaded)}"
             )
         check_laws(config)
+    elif any(key.startswith(OWN_PREFIX) for key in values):
+        check_own_parameters(config, values, loaded)
     return config
 
 

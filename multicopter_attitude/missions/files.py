@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from multicopter_attitude.config.files import dotted
-from multicopter_attitude.config.values import SPECS, checked, flag, number, triple
+from multicopter_attitude.config.values import checked, flag, live_node, number, triple
 from multicopter_attitude.control.algebra import UP, ZERO, Vec3
 from multicopter_attitude.errors import InputError, suggest
 from multicopter_attitude.interfaces.messages import Task
@@ -161,7 +161,7 @@ def _changes(options: Any) -> dict[str, Any]:
         raise InputError("'set' needs parameters, as in {controller: rotation_vector}")
     values = {key: checked(key, value) for key, value in dotted(options)}
     for key in values:
-        if key not in SPECS or not SPECS[key].live:
+        if not live_node(key):
             raise InputError(f"'{key}' cannot change in flight")
     return values
 

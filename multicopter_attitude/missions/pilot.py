@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator
 from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.config.values import SPECS
+from multicopter_attitude.config.values import live_node
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.interfaces import modes
@@ -214,7 +214,7 @@ class Pilot(NodeLogic):
             yield from self._wait(lambda: False, step.value)
         elif step.kind == "set":
             for node in ("attitude", "position"):
-                if values := {k: v for k, v in step.value.items() if SPECS[k].live == node}:
+                if values := {k: v for k, v in step.value.items() if live_node(k) == node}:
                     yield from self._ask("set_parameters", (node, values))
         elif step.kind == "land":
             yield from self._arrive()

@@ -13,7 +13,7 @@ class AttitudeNode(ControlNode):
     def __init__(self, config: Config, use_sim_time: bool = False) -> None:
         super().__init__("attitude", config, use_sim_time)
         self._loop = AttitudeLoop(config)
-        self.attach(self._loop, outputs=("wrench", "controller", "diagnostic"))
+        self.attach(self._loop, outputs=("wrench", "memory", "controller", "diagnostic"))
         self.listen("state")
         self.listen("reference")
         self.listen("acceleration")

@@ -10,7 +10,7 @@ from std_srvs.srv import Trigger
 
 from multicopter_attitude.bag.reader import Bag
 from multicopter_attitude.config import Config
-from multicopter_attitude.control.laws import LAWS
+from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.flight.position import PositionLoop
 from multicopter_attitude.interfaces.topics import own_name, topics_of
@@ -73,7 +73,7 @@ class PlayerNode(BaseNode):
         def set_parameters(values: dict[str, Any]) -> None:
             values = {k: v for k, v in values.items() if k not in self._fixed[config.name]}
             # A law that only the bag names is never loaded.
-            if values.get("controller") not in (*LAWS, *config.spare_controllers):
+            if values.get("controller") not in (*BUILT_IN_LAWS, *config.spare_controllers):
                 values.pop("controller", None)
             client.call_async(set_request(values))
 

@@ -12,7 +12,7 @@ from multicopter_attitude.config.derived import is_restricted
 from multicopter_attitude.config.files import Entry, apply, sets_for
 from multicopter_attitude.config.following import held_gains
 from multicopter_attitude.config.values import OWN_PREFIX, SPECS
-from multicopter_attitude.control.laws import LAWS
+from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.errors import ControllerError
 from multicopter_attitude.flight.attitude import AttitudeLoop
 from multicopter_attitude.flight.bridge import Bridge
@@ -48,7 +48,7 @@ class Setup(NamedTuple):
     """The bag's, if `config` is no longer that."""
 
     def permit(self, name: str) -> None:
-        if not (self.import_laws or name in LAWS or name == self.pinned.get("controller")):
+        if not (self.import_laws or name in BUILT_IN_LAWS or name == self.pinned.get("controller")):
             raise NeedsImport(name)
 
     def unpinned(self, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,8 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import cascade_of, law_of, settings_of, wire_of
 from multicopter_attitude.control.algebra import stack
 from multicopter_attitude.control.cascade import Cascade, Reference, State, Wrench
-from multicopter_attitude.control.laws import LAWS, Controller
+from multicopter_attitude.control.laws import Controller
+from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.estimation import estimator
@@ -91,7 +92,7 @@ def states(batch: Batch) -> Iterator[tuple[float, State]]:
     config, sim = batch.config, batch.config.sim
     cascade, law, wire = cascade_of(config), law_of(config), wire_of(config)
     # Single precision halves the time. A user's law may need more, if only for an arccos.
-    precision = np.float32 if config.controller in LAWS else np.float64
+    precision = np.float32 if config.controller in BUILT_IN_LAWS else np.float64
     start = state_of(batch.releases.astype(precision))
     draw = f"{sim.seed}/{batch.stream}", len(batch.releases), precision
     noise, condition = Noise(*draw), condition_of(config, *draw)
