@@ -58,7 +58,7 @@ class Controller:
     def update(self, cycle: Any, memory: dict[str, NDArray[np.float64]]) -> tuple[Any, ...]:
         """Returns alpha_e and the next memory, and may add the thrust in N as a third.
 
-        `cycle` is a `ControlCycle`. In a batch its arrays, and those of `memory`, have leading axes.
+        `cycle` is a `ControlCycle`. In a batch, its arrays and the memory's have leading axes.
         """
         return self.angular_acceleration(cycle.attitude_error, cycle.rate_error), memory
 
