@@ -163,6 +163,13 @@ def _rotate(w: Real, x: Real, y: Real, z: Real, v: Vec3) -> Vec3:
     )
 
 
+def choose(condition: Real, a: Vec3, b: Vec3) -> Vec3:
+    """`where`, for vectors."""
+    if type(condition) is bool:
+        return a if condition else b
+    return Vec3(*(np.where(condition, x, y) for x, y in zip(a, b, strict=True)))
+
+
 ZERO = Vec3(0.0, 0.0, 0.0)
 UP = Vec3(0.0, 0.0, 1.0)
 IDENTITY = Quat(1.0, 0.0, 0.0, 0.0)

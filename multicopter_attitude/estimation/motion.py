@@ -2,7 +2,7 @@
 
 import math
 
-from multicopter_attitude.control.algebra import ZERO
+from multicopter_attitude.control.algebra import ZERO, Real
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.snapshot import Stateful
@@ -30,11 +30,15 @@ class MotionMonitor(Stateful):
             share = min(interval / SMOOTHING, 1.0)
             self.drift = self.drift + (measured.velocity_world - self.drift) * share
             self.turn = self.turn + (measured.rate_body - self.turn) * share
-        p, q, _ = measured.rate_body
-        self.spun_for = self.spun_for + interval if math.hypot(p, q) > CALM_RATE else 0.0
-        self.calm = self.spun_for < SPIN_SECONDS and tilt_of(measured.attitude) < CALM_TILT
-        if not self.calm:
+        if not self.judge(measured, interval):
             self.upset(now)
+
+    def judge(self, measured: State, interval: float) -> Real:
+        """Whether it is calm. This part also serves a batch."""
+        p, q, _ = measured.rate_body
+        self.spun_for = (self.spun_for + interval) * (p * p + q * q > CALM_RATE**2)
+        self.calm = (self.spun_for < SPIN_SECONDS) & (tilt_of(measured.attitude) < CALM_TILT)
+        return self.calm
 
     def upset(self, now: float) -> None:
         self.upset_at = now

@@ -3,7 +3,7 @@
 import math
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.control.algebra import ZERO, Vec3
+from multicopter_attitude.control.algebra import ZERO, Real, Vec3, choose, maximum, minimum
 from multicopter_attitude.estimation import estimator
 from multicopter_attitude.snapshot import Stateful
 
@@ -29,17 +29,19 @@ class CommandResponse(Stateful):
     def command(self, rate_body: Vec3, thrust: float) -> None:
         self.rate_command, self.thrust_command = rate_body, thrust
 
-    def correct_rate(self, rate_body: Vec3) -> None:
-        self.rate = self.measurable_rate = rate_body
-        self.departure = ZERO
+    def correct_rate(self, rate_body: Vec3, which: Real = True) -> None:
+        """In a batch, `which` chooses the vehicles."""
+        self.rate = choose(which, rate_body, self.rate)
+        self.measurable_rate = choose(which, rate_body, self.measurable_rate)
+        self.departure = choose(which, ZERO, self.departure)
 
     def best_rate(self, measured: Vec3, interval: float) -> Vec3:
         """Quick changes from the commands, which have no noise, and slow ones from the poses."""
         keep = math.exp(-interval / estimator.RATE_LAG)
         self.measurable_rate = self.rate + (self.measurable_rate - self.rate) * keep
         news = measured - self.measurable_rate - self.departure
-        share = max(
-            1.0 - math.exp(-interval / DEPARTURE_LAG), min(news.norm() / DISOBEYS, 1.0) ** 4
+        share = maximum(
+            1.0 - math.exp(-interval / DEPARTURE_LAG), minimum(news.norm() / DISOBEYS, 1.0) ** 4
         )
         self.departure = self.departure + news * share
         return self.rate + self.departure

@@ -9,20 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.config.derived import cascade_of, law_of, settings_of, wire_of
-from multicopter_attitude.control.algebra import stack
-from multicopter_attitude.control.cascade import Cascade, Reference, State, Wrench
-from multicopter_attitude.control.laws import Controller
+from multicopter_attitude.config.derived import settings_of, wire_of
+from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.control.rotations import tilt_of
-from multicopter_attitude.errors import InputError
-from multicopter_attitude.estimation import estimator
+from multicopter_attitude.missions.airspace import beyond, fence_of
 from multicopter_attitude.sim.airframe import STEP
 from multicopter_attitude.sim.condition import condition_of
 from multicopter_attitude.sim.noise import Noise
 from multicopter_attitude.sim.plant import Plant
 from multicopter_attitude.sim.server import to_packet
 from multicopter_attitude.sim.stabilizer import Packet
+from multicopter_attitude.studies.batch_control import FlyBack, HoldWhereStopped
 from multicopter_attitude.studies.releases import Releases, state_of
 
 DURATION = 5.0
@@ -43,6 +41,10 @@ class Batch(NamedTuple):
     """One for each throw, in place of `sim.motor_lag`."""
     extra_delays: NDArray[np.float64] | None = None
     """One for each throw, on top of `sim.delay`. Each distinct value costs time."""
+    throw_mode: bool = False
+    """Whether to hold where it stops, as throw mode does, and not to fly back to the release."""
+    room: bool = False
+    """Whether leaving the geofence is a failure. Throw mode then also keeps to its start rule."""
 
 
 class Outcomes(NamedTuple):
@@ -53,21 +55,29 @@ class Outcomes(NamedTuple):
     time_to_level: NDArray[np.float64]
     """From release until the tilt is first under 10 degrees, in s. Infinite if never."""
     final_distance: NDArray[np.float64]
-    """From the point of release, in m."""
+    """From the goal, in m."""
     final_rate: NDArray[np.float64]
     """The RMS rate of roll and pitch in the last second, in rad/s. It shows a lasting wobble."""
+    sideways: NDArray[np.float64] = np.zeros(1)
+    """The furthest from the point of release, horizontally, in m."""
 
 
 def fly(batch: Batch, progress: Callable[[float], object] = lambda throws: None) -> Outcomes:
-    """Recovered means never at the floor, and at the end level and nearly at rest.
+    """Recovered means never at the floor or out of the room, and at the end level and at rest.
 
     `progress` is told of each further piece of work, in throws.
     """
     start = state = state_of(batch.releases)
     lowest, levelled = start.position.z, np.full(len(batch.releases), np.inf)
     wobble, samples, before = np.zeros(len(batch.releases)), 0, 0.0
-    for time, state in states(batch):
+    furthest, inside = np.zeros(len(batch.releases)), True
+    control, fence = _control_of(batch), fence_of(batch.config)
+    for time, state in _states(batch, control):
         lowest = np.minimum(lowest, state.position.z)
+        x, y, _ = state.position - start.position
+        furthest = np.maximum(furthest, x * x + y * y)
+        if batch.room:
+            inside &= beyond(fence, state.position) < 0.0
         levelled[(levelled > time) & (tilt_of(state.attitude) < LEVEL)] = time
         if time > DURATION - 1.0:
             wobble += state.rate_body.x**2 + state.rate_body.y**2
@@ -76,24 +86,39 @@ def fly(batch: Batch, progress: Callable[[float], object] = lambda throws: None)
         before = time
     recovered = (
         (lowest > batch.config.flight.floor_height)
+        & inside
         & (tilt_of(state.attitude) < LEVEL)
         & (state.velocity_world.norm() < AT_REST)
     )
     return Outcomes(
         np.where(recovered, np.maximum(start.position.z - lowest, 0.0), np.inf),
         levelled,
-        (state.position - start.position).norm(),
+        (state.position - control.goal.position).norm(),
         np.sqrt(wobble / samples),
+        np.sqrt(furthest),
     )
 
 
 def states(batch: Batch) -> Iterator[tuple[float, State]]:
-    """The time and the true state at each control cycle. The goal is the point of release."""
-    config, sim = batch.config, batch.config.sim
-    cascade, law, wire = cascade_of(config), law_of(config), wire_of(config)
+    """The time and the true state at each control cycle."""
+    return _states(batch, _control_of(batch))
+
+
+def _start_of(batch: Batch) -> State:
     # Single precision halves the time. A user's law may need more, if only for an arccos.
-    precision = np.float32 if config.controller in BUILT_IN_LAWS else np.float64
-    start = state_of(batch.releases.astype(precision))
+    precision = np.float32 if batch.config.controller in BUILT_IN_LAWS else np.float64
+    return state_of(batch.releases.astype(precision))
+
+
+def _control_of(batch: Batch) -> FlyBack:
+    given = batch.config, _start_of(batch)
+    return HoldWhereStopped(*given, by_rule=batch.room) if batch.throw_mode else FlyBack(*given)
+
+
+def _states(batch: Batch, control: FlyBack) -> Iterator[tuple[float, State]]:
+    config, sim, wire = batch.config, batch.config.sim, wire_of(batch.config)
+    start = _start_of(batch)
+    precision = start.position.z.dtype.type
     draw = f"{sim.seed}/{batch.stream}", len(batch.releases), precision
     noise, condition = Noise(*draw), condition_of(config, *draw)
     plant = Plant(config, start, noise, None, condition)
@@ -102,8 +127,6 @@ def states(batch: Batch) -> Iterator[tuple[float, State]]:
     plant.stabilizer.configure(settings_of(config))
     plant.stabilizer.receive(Packet())
 
-    reference = Reference(position=start.position)
-    estimate = start  # The cameras have followed the vehicle in the hand.
     period = 1.0 / min(sim.mocap_rate, config.crazyswarm2.command_rate)
     extra = np.zeros(len(batch.releases)) if batch.extra_delays is None else batch.extra_delays
     delays = np.rint((sim.delay + sim.mocap_delay + extra) / STEP).astype(int)
@@ -114,15 +137,12 @@ def states(batch: Batch) -> Iterator[tuple[float, State]]:
         if step == round(cycles * period / STEP):
             truth = plant.airframe.state
             yield step * STEP, truth
+            interval = (step - measured) * STEP or period
             if step:
-                estimate = estimator.update(
-                    estimate, *plant.measure(truth), (step - measured) * STEP
-                )
+                control.observe(*plant.measure(truth), interval)
             cycles, measured = cycles + 1, step
             if step >= round(batch.detection / STEP):
-                wrench = _wrench(config.controller, cascade, law, estimate, reference)
-                rate = cascade.rate_command(wrench.torque, estimate.rate_body)
-                packet = to_packet(wire.backend, wire.command(0, rate, wrench.thrust))
+                packet = to_packet(wire.backend, wire.command(0, *control.command(interval)))
                 # Jitter never lets a packet pass the one before it.
                 sent = max(sent, step + round(noise.within(condition.radio_jitter) / STEP))
                 for delay, members in groups:
@@ -137,19 +157,3 @@ def states(batch: Batch) -> Iterator[tuple[float, State]]:
             plant.stabilizer.receive(packet)
         plant.step()
     yield DURATION, plant.airframe.state
-
-
-def _wrench(name: str, cascade: Cascade, law: Controller, state: State, goal: Reference) -> Wrench:
-    acceleration = cascade.acceleration(state, goal)
-    try:
-        wrench = cascade.wrench(law, state, goal, acceleration)
-    except Exception as error:
-        raise InputError(f"Controller '{name}' raised {error!r} during a throw.") from error
-    finite = np.isfinite(sum(wrench.torque))
-    if not finite.all():
-        errors = stack(cascade.attitude_error(state, goal, acceleration))
-        raise InputError(
-            f"Controller '{name}' returned a value that is not finite, at the attitude error "
-            f"{errors[finite.argmin()].tolist()}."
-        )
-    return wrench

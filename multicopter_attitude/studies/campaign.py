@@ -17,12 +17,21 @@ TOLERATED_DROP = 0.05
 
 
 def fly_all(
-    workers: Workers, configs: Sequence[Config], releases: Releases, detection: float = 0.0
+    workers: Workers,
+    configs: Sequence[Config],
+    releases: Releases,
+    detection: float = 0.0,
+    throw_mode: bool = False,
+    room: bool = False,
 ) -> list[Outcomes]:
-    """Every configuration meets the same throws and the same noise."""
+    """Every configuration meets the same throws and the same noise. `Batch` explains the rest."""
     parts = np.array_split(releases, math.ceil(len(releases) / BATCH_SIZE))
     flown = workers.fly(
-        [Batch(config, part, detection, i) for config in configs for i, part in enumerate(parts)]
+        [
+            Batch(config, part, detection, i, throw_mode=throw_mode, room=room)
+            for config in configs
+            for i, part in enumerate(parts)
+        ]
     )
     return [
         Outcomes(*map(np.concatenate, zip(*flown[i : i + len(parts)], strict=True)))
@@ -38,6 +47,7 @@ def summary(outcomes: Outcomes) -> dict[str, float]:
         "height_lost_p95": percentile(outcomes.height_lost, 95),
         "time_to_level_median": percentile(outcomes.time_to_level, 50),
         "time_to_level_p95": percentile(outcomes.time_to_level, 95),
+        "sideways_p95": percentile(outcomes.sideways, 95),
     }
 
 
