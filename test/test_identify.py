@@ -60,6 +60,7 @@ def test_a_long_delay_with_quick_strong_motors_and_its_yaml(excited, tmp_path):
     (config,) = load([tmp_path / "found.yaml"])
     pasted = config.sim.delay, config.sim.motor_lag, config.vehicle.thrust_scale
     assert pasted == pytest.approx(found[:3], abs=1e-3)
+    assert (config.vehicle.delay, config.vehicle.motor_lag) == pasted[:2]
 
 
 def test_a_recorder_with_bursts_losses_and_bad_poses(excited):

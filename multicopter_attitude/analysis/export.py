@@ -5,6 +5,7 @@ from typing import TextIO
 import numpy as np
 
 from multicopter_attitude.analysis.estimation import estimate
+from multicopter_attitude.analysis.remembered import memory_columns
 from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.bag.progress import progress
 from multicopter_attitude.bag.series import Array, Body, Series, text_at
@@ -84,6 +85,7 @@ def _logged(body: Body, config: Config) -> dict[str, Array]:
     if truth and len(truth.times):
         names = tuple(f"true_{name}" for name in STATE)
         columns |= _named(names, truth.held(cycles.times)[:, _ORDER])
+    columns |= {f"law_{name}": values for name, values in memory_columns(body).items()}
     return columns | {
         "mode": text_at(body.modes, cycles.times),
         "controller": text_at(body.laws, cycles.times),

@@ -19,6 +19,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.optimize import least_squares
 
 from multicopter_attitude.config import Config
+from multicopter_attitude.config.values import SPECS
 from multicopter_attitude.control.algebra import GRAVITY
 from multicopter_attitude.missions.planning import MULTISINE_HZ
 
@@ -112,11 +113,18 @@ def _answer(delay: float, lag: float, scale: float, doubt: Array, config: Config
         f"/{config.name}/**:\n"
         "  ros__parameters:\n"
         f"    vehicle.thrust_scale: {scale:.3f}\n"
+        f"    vehicle.delay: {_allowed('vehicle.delay', delay):.3f}  # for predictive_tilt\n"
+        f"    vehicle.motor_lag: {_allowed('vehicle.motor_lag', lag):.3f}  # likewise\n"
         f"    sim.thrust_scale: {scale:.3f}\n"
         f"    sim.delay: {delay:.3f}  # radio and mocap together\n"
         f"    sim.motor_lag: {lag:.3f}\n"
     )
     return Identification(float(delay), float(lag), float(scale), text, yaml, *ranges)
+
+
+def _allowed(key: str, value: float) -> float:
+    """The nearest value that the parameter takes, so that the pasted file always loads."""
+    return min(max(value, SPECS[key].low), SPECS[key].high)
 
 
 def _finite(times: Array, values: Array) -> tuple[Array, Array]:

@@ -50,10 +50,12 @@ function layout(xaxis, yaxis, more) {
   };
 }
 
-function line(curve) {
+function line(curve, index = 0) {
   const { subject, channel, reference } = curve;
   const name = [several ? subject.markup : channel, reference ? "reference" : ""].join(" ").trim();
-  const color = several ? subject.colour : COLOURS[CHANNELS[channel]];
+  // A law's memory has no unit, and names that the law chose.
+  const known = curve.panel === "path" || panels[curve.panel][1];
+  const color = several ? subject.colour : COLOURS[known ? CHANNELS[channel] : index];
   return {
     mode: "lines", name, showlegend: !reference, visible: subject.visible,
     line: {
@@ -85,10 +87,10 @@ function addPanel(title, curves) {
   const legend = !several && curves.some((curve) => curve.channel);
   const plot = figure("panels", title, legend ? 190 : 130);
   plot.draw = () => {
-    const traces = curves.map((curve) => {
+    const traces = curves.map((curve, index) => {
       const rows = rowsOf(curve);
       const x = curve.times.subarray(...rows), y = curve.values.subarray(...rows);
-      return { ...line(curve), x, y, yhoverformat: ".4~g", xhoverformat: ".3f" };
+      return { ...line(curve, index), x, y, yhoverformat: ".4~g", xhoverformat: ".3f" };
     });
     const yaxis = { rangemode: FROM_ZERO.includes(curves[0].panel) ? "tozero" : "normal" };
     const more = { showlegend: legend, hovermode: "x" };
@@ -192,11 +194,12 @@ addPath("Path from the side", "x", "z", paths);
 addModes();
 for (const [panel, [title, unit]] of Object.entries(panels)) {
   const own = curves.filter((curve) => curve.panel === panel);
-  if (!several && own.length) addPanel(`${title}, ${unit}`, own);
+  const withUnit = (name) => (unit ? `${name}, ${unit}` : name);
+  if (!several && own.length) addPanel(withUnit(title), own);
   // With several bodies the colours tell them apart, so each axis needs a plot of its own.
   for (const channel of several ? new Set(own.map((curve) => curve.channel)) : []) {
     const name = channel ? `${title}: ${channel}` : title;
-    addPanel(`${name}, ${unit}`, own.filter((curve) => curve.channel === channel));
+    addPanel(withUnit(name), own.filter((curve) => curve.channel === channel));
   }
 }
 show(WHOLE).then(() => {

@@ -49,7 +49,7 @@ def render(subjects: Sequence[Subject]) -> str:
     bags = list(dict.fromkeys(subject.bag for subject in subjects))
     shifts = _shifts(subjects)
     data = {
-        "panels": PANELS,
+        "panels": _panels(subjects),
         "subjects": [_drawn(s, shift) for s, shift in zip(subjects, shifts, strict=True)],
     }
     seconds = max(subject.end for subject in subjects)
@@ -82,6 +82,14 @@ def split_repeats(findings: Iterable[Finding]) -> tuple[list[Finding], list[Find
         full = sum(other.code == finding.code for other in shown) >= SHOWN_OF_A_KIND
         (rest if full else shown).append(finding)
     return sorted(shown, key=lambda f: f.place), sorted(rest, key=lambda f: f.place)
+
+
+def _panels(subjects: Sequence[Subject]) -> dict[str, tuple[str, str]]:
+    """A law's memory has panels of its own, without units, which follow the thrust."""
+    drawn = (curve.panel for subject in subjects for curve in subject.curves)
+    own = [(panel, (panel, "")) for panel in drawn if panel not in (*PANELS, "path")]
+    fixed, after = list(PANELS.items()), list(PANELS).index("thrust") + 1
+    return dict(fixed[:after] + own + fixed[after:])
 
 
 def _shifts(subjects: Sequence[Subject]) -> list[float]:

@@ -46,13 +46,17 @@ class Curve(NamedTuple):
 def curves_of(track: Track, cycles: Cycles | None, most: int) -> Iterator[Curve]:
     """Each has about `most` points or fewer. Silences break the lines."""
     for curve in _curves(track, cycles):
-        times, values = curve.times, curve.values
-        if np.isfinite(values).any():
-            if curve.panel != "interval":
-                gaps = np.flatnonzero(np.diff(times) > max(track.gap, curve.silence)) + 1
-                times, values = np.insert(times, gaps, times[gaps]), np.insert(values, gaps, np.nan)
-            rows = extremes(values, most)
-            yield curve._replace(times=times[rows], values=values[rows])
+        if np.isfinite(curve.values).any():
+            yield thinned(curve, np.inf if curve.panel == "interval" else track.gap, most)
+
+
+def thinned(curve: Curve, gap: float, most: int) -> Curve:
+    """With a break wherever it is silent for more than `gap` seconds."""
+    times, values = curve.times, curve.values
+    gaps = np.flatnonzero(np.diff(times) > max(gap, curve.silence)) + 1
+    times, values = np.insert(times, gaps, times[gaps]), np.insert(values, gaps, np.nan)
+    rows = extremes(values, most)
+    return curve._replace(times=times[rows], values=values[rows])
 
 
 def paths_of(track: Track, cycles: Cycles | None, most: int) -> Iterator[Curve]:

@@ -13,6 +13,7 @@ from multicopter_attitude.analysis.finding import Finding
 from multicopter_attitude.analysis.findings import findings_of
 from multicopter_attitude.analysis.identify import Identification, identify
 from multicopter_attitude.analysis.imbalance import Trim, trims_of
+from multicopter_attitude.analysis.remembered import memory_curves
 from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.bag.bodies import load_bodies
 from multicopter_attitude.bag.reader import Bag, open_bag
@@ -102,7 +103,11 @@ def _subject(bag: Bag, body: Body, poses: dict[str, Series], most: int) -> Subje
         end=body.end,
         first_thrust=cycles.first_thrust if cycles else None,
         findings=findings_of(track, cycles, trims, others),
-        curves=[*plots.curves_of(track, cycles, most), *plots.paths_of(track, cycles, most)],
+        curves=[
+            *plots.curves_of(track, cycles, most),
+            *plots.paths_of(track, cycles, most),
+            *memory_curves(body, plots.LOG_SILENCE, most),
+        ],
         modes=body.modes,
         laws=body.laws,
         changes=[(time, str(e.text)) for time, e in body.events if e.code == "parameters"],

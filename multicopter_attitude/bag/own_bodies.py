@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from multicopter_attitude.bag.law_memory import MemoryReader
 from multicopter_attitude.bag.progress import watched
 from multicopter_attitude.bag.reader import Bag
 from multicopter_attitude.bag.series import Body, Series, in_world, recorded
@@ -90,6 +91,7 @@ class _VehicleReader:
         kinds = [kind for kind in _TAILS if truth or kind != "truth"]
         self._columns = {kind: _Column(kind, topics[kind].codec) for kind in kinds}
         self._notes: dict[str, list[tuple[float, Any]]] = {}
+        self._memory = MemoryReader(topics["memory"].codec)
         self._epoch: int | None = None
         self._inputs = {kind: array("d") for kind in _INPUTS}
         self._not_ready = re.compile(_NOT_READY % re.escape(config.name.encode()), re.DOTALL)
@@ -99,6 +101,7 @@ class _VehicleReader:
         }
         self.takers[topics["converted_pose"].name] = self._columns["pose"].take
         self.takers[topics["bridge_journal"].name] = self._take_page
+        self.takers[topics["memory"].name] = self._memory.take
         for kind in ("mode", "controller", "event", "following"):
             self.takers[topics[kind].name] = self._note_taker(kind)
 
@@ -120,6 +123,7 @@ class _VehicleReader:
             laws=notes["controller"],
             events=notes["event"],
             following=notes["following"],
+            memories=self._memory.memories(self._start),
         )
         if self._epoch is not None and len(states.times):
             offset = np.median(states.times - 1e-9 * (states.stamps - self._epoch))

@@ -88,6 +88,8 @@ class Body:
     """What the vehicle itself reported, such as its battery."""
     notes: list[str] = field(default_factory=list)
     """Sentences on how the body was read, for the user."""
+    memories: dict[tuple[str, ...], Series] = field(default_factory=dict)
+    """What the laws remembered, by the names of its columns."""
 
     def silence(self, start: float, stop: float) -> float:
         """The longest time between these two in which the bridge is not known to have had poses."""
