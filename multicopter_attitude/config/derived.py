@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Iterable
 
 from multicopter_attitude.config.schema import Config
-from multicopter_attitude.config.values import OWN_PREFIX
+from multicopter_attitude.config.values import OWN_PREFIX, ros_value
 from multicopter_attitude.control.algebra import Vec3
-from multicopter_attitude.control.cascade import Cascade
+from multicopter_attitude.control.cascade import Cascade, Lags
 from multicopter_attitude.control.laws import Controller
 from multicopter_attitude.control.loading import (
     BUILT_IN_LAWS,
@@ -14,7 +14,6 @@ from multicopter_attitude.control.loading import (
     create_controller,
     find_class,
 )
-from multicopter_attitude.control.predictive import Lags, PredictiveTilt
 from multicopter_attitude.control.running import RunningLaw
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.crazyflie.presets import PRESETS, Preset
@@ -59,6 +58,13 @@ def rate_bandwidth(config: Config) -> float:
     return torque * settings["pid_rate.roll_kp"] / inertia
 
 
+def lags_of(config: Config) -> Lags:
+    vehicle, preset = config.vehicle, preset_of(config)
+    # The on-board loop's output ends at half of full scale.
+    most = 0.5 * preset.levers[0] * preset.max_force / vehicle.inertia[0]
+    return Lags(vehicle.delay, vehicle.motor_lag, 1.0 / rate_bandwidth(config), most)
+
+
 def cascade_of(config: Config) -> Cascade:
     vehicle, gains = config.vehicle, config.gains
     return Cascade(
@@ -70,6 +76,7 @@ def cascade_of(config: Config) -> Cascade:
         k_rate=Vec3(*gains.k_rate),
         max_tilt=config.flight.max_tilt,
         max_lift=wire_of(config).max_thrust / vehicle.mass,
+        lags=lags_of(config),
     )
 
 
@@ -77,15 +84,9 @@ def law_of(config: Config, name: str | None = None) -> Controller:
     """The configured law, or the one called `name`, with the configured gains."""
     name, gains = name or config.controller, config.gains
     own = {key: config.controller_params[key] for key in _own_keys(config, name)}
-    if issubclass(find_class(name), PredictiveTilt):
-        own["lags"] = lags_of(config)
     return create_controller(
         name, k_tilt=gains.k_tilt, k_yaw=gains.k_yaw, k_rate=gains.k_rate, **own
     )
-
-
-def lags_of(config: Config) -> Lags:
-    return Lags(config.vehicle.delay, config.vehicle.motor_lag, 1.0 / rate_bandwidth(config))
 
 
 def running_law_of(config: Config) -> RunningLaw:
@@ -109,15 +110,22 @@ def check_laws(config: Config) -> list[str]:
     return _tried(config, names)
 
 
-def check_own_parameters(config: Config, keys: Iterable[str], loaded: Iterable[str]) -> list[str]:
+def check_own_parameters(
+    config: Config, keys: Iterable[str], loaded: Iterable[str], brief: bool = False
+) -> list[str]:
     """For `keys` that change on a running node: tries each `loaded` law that takes one of them."""
     names = sorted(name for name in set(loaded) if name not in BUILT_IN_LAWS)
     takers: list[str] = []
     for key in (key.removeprefix(OWN_PREFIX) for key in keys if key.startswith(OWN_PREFIX)):
         if not (found := [name for name in names if key in _own_keys(config, name)]):
             raise _unused(key, names)
+        if ros_value(config.controller_params[key]) is None:
+            raise InputError(
+                f"'{OWN_PREFIX}{key}' cannot change on a running node: a ROS parameter holds only "
+                "a flat list of one kind."
+            )
         takers += found
-    return _tried(config, dict.fromkeys(takers))
+    return _tried(config, dict.fromkeys(takers), brief)
 
 
 def needs_consent(config: Config) -> bool:
@@ -130,24 +138,29 @@ def is_restricted(law: str, config: Config) -> bool:
     return law == "skew_symmetric" and needs_consent(config)
 
 
-def _tried(config: Config, names: Iterable[str]) -> list[str]:
-    given = config.gains.k_rate, 1.0 / config.crazyswarm2.command_rate, cascade_of(config)
+def _tried(config: Config, names: Iterable[str], brief: bool = False) -> list[str]:
+    given = config.gains.k_rate, 1.0 / config.crazyswarm2.command_rate, cascade_of(config), brief
     return [text for name in names for text in check_controller(name, law_of(config, name), *given)]
 
 
 def _unused(key: str, names: Iterable[str]) -> InputError:
-    known = {p for name in names for p in inspect.signature(find_class(name)).parameters}
-    hint = suggest(key, sorted(known)) if known else "The built-in laws take only the gains."
+    known = {key for name in names for key in _own_arguments(name)}
+    hint = suggest(key, sorted(known)) if known else "Those that are loaded take only the gains."
     return InputError(f"No law takes '{OWN_PREFIX}{key}'. {hint}", keys=[OWN_PREFIX + key])
 
 
 def _own_keys(config: Config, name: str) -> list[str]:
+    taken = _own_arguments(name)
+    return [key for key in config.controller_params if key in taken]
+
+
+def _own_arguments(name: str) -> set[str]:
+    """A subclass may pass on those of its bases."""
     if name in BUILT_IN_LAWS:
-        return []
-    taken = {
+        return set()
+    return {
         key
         for base in find_class(name).__mro__
         if base not in Controller.__mro__
         for key in inspect.signature(base).parameters
     } - set(inspect.signature(Controller).parameters)
-    return [key for key in config.controller_params if key in taken]

@@ -18,7 +18,7 @@ from multicopter_attitude.config.files import (
 from multicopter_attitude.config.ros_arguments import RosArguments, our_sections
 from multicopter_attitude.config.schema import Config
 from multicopter_attitude.config.shipped import config_folder
-from multicopter_attitude.config.values import OWN_PREFIX, SPECS, changed, flag
+from multicopter_attitude.config.values import SPECS, changed, flag, live_node
 from multicopter_attitude.errors import InputError
 
 ON_SIM_TIME = ("position", "attitude")
@@ -106,9 +106,8 @@ def as_flown(config: Config, told: Mapping[str, Any]) -> Config:
     values = {}
     for role, own in sorted(told.items(), key=lambda pair: pair[0] != "bridge"):
         for key, value in own.items() if isinstance(own, dict) else ():
-            of_a_law = key == "spare_controllers" or key.startswith(OWN_PREFIX)
-            user = "attitude" if of_a_law else SPECS[key].live if key in SPECS else None
-            if user is not None and role in ("bridge", user):
+            user = "attitude" if key == "spare_controllers" else live_node(key)
+            if (user or key in SPECS) and role in ("bridge", user):
                 values[key] = value
     try:
         return changed(config, values)

@@ -116,6 +116,16 @@ def _own(value: Any) -> Any:
     return number(value)
 
 
+def ros_value(value: Any) -> Any:
+    """A checked value as a ROS parameter can hold it. None if it cannot."""
+    if not isinstance(value, list | tuple):
+        return value
+    kinds = set(map(type, value))
+    if kinds == {int, float}:
+        return [float(item) for item in value]
+    return list(value) if len(kinds) == 1 and kinds < {bool, int, float, str} else None
+
+
 def flatten(config: Config) -> dict[str, Any]:
     """All parameters by their dotted names."""
     flat = {}

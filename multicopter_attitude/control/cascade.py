@@ -58,6 +58,19 @@ class Wrench(NamedTuple):
     torque: Vec3
 
 
+class Lags(NamedTuple):
+    """How a vehicle trails its rate commands. The defaults are those of the default vehicle."""
+
+    delay: float = 0.02
+    """Seconds from a camera frame to the vehicle."""
+    motors: float = 0.072
+    """The time constant of rotor speed."""
+    rate_loop: float = 0.054
+    """Seconds by which the rate of roll or pitch trails a slow command."""
+    max_acceleration: float = 236.0
+    """rad/s^2 of roll or pitch, at which the on-board loop saturates."""
+
+
 class Cascade(NamedTuple):
     """The constants of one vehicle's loops. `drag` is in 1/s, and `max_lift` in m/s^2."""
 
@@ -69,6 +82,7 @@ class Cascade(NamedTuple):
     k_rate: Vec3
     max_tilt: float
     max_lift: float
+    lags: Lags = Lags()
 
     def acceleration(self, state: State, reference: Reference, extra: Vec3 = ZERO) -> Vec3:
         """The PD law with feed-forward: the desired acceleration, without gravity."""

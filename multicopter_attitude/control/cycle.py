@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from multicopter_attitude.control.algebra import ZERO, Quat, Real, Vec3, stack
-from multicopter_attitude.control.cascade import LIFT, Cascade, Reference, State
+from multicopter_attitude.control.cascade import LIFT, Cascade, Lags, Reference, State
 
 Array = NDArray[np.float64]
 
@@ -96,6 +96,10 @@ class ControlCycle(NamedTuple):
     @property
     def max_thrust(self) -> float:
         return self.cascade.mass * self.cascade.max_lift
+
+    @property
+    def lags(self) -> Lags:
+        return self.cascade.lags
 
     @property
     def batch_shape(self) -> tuple[int, ...]:

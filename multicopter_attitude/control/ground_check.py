@@ -27,16 +27,22 @@ class _UnfitLaw(Exception):
 
 
 def check_controller(
-    name: str, law: Controller, k_rate: Any, period: float, cascade: Cascade = _ANY_VEHICLE
+    name: str,
+    law: Controller,
+    k_rate: Any,
+    period: float,
+    cascade: Cascade = _ANY_VEHICLE,
+    brief: bool = False,
 ) -> list[str]:
     """Refuses a law that must not fly, and returns warnings about one that may.
 
-    `k_rate` is the bridge's damping, and `period` the time for one control cycle.
+    `k_rate` is the bridge's damping, and `period` the time for one control cycle. A `brief`
+    check takes 14 calls, so that a law that has passed can be tried in flight with new parameters.
     """
     trial = None
     try:
         trial = _GroundTrial(law, cascade, period)
-        damping = trial.run()
+        damping = trial.run(brief)
     except _UnfitLaw as flaw:
         reason = (trial and trial.hidden_state()) or flaw
         raise ControllerError(f"Controller '{name}' failed its ground check: {reason}.") from flaw
@@ -63,19 +69,20 @@ class _GroundTrial:
         if not np.isfinite(self._running.layout.start).all():
             raise _UnfitLaw("initial_memory has a value that is not finite")
 
-    def run(self) -> Array:
+    def run(self, brief: bool) -> Array:
         """Returns the damping."""
         if np.abs(self._alpha(_LEVEL, _STILL)).max() > 1e-6:
             raise _UnfitLaw("it asks for torque at zero error")
         if self._running.uses_update:
-            if reason := self.hidden_state():
+            if reason := not brief and self.hidden_state():
                 raise _UnfitLaw(reason)
             self._check_thrust()
-        self._check_restoring()
+        self._check_restoring(brief)
         damping = -np.array([self._alpha(_LEVEL, 0.1 * axis) for axis in np.eye(3)]) / 0.1
         if (np.diag(damping) < 0.0).any():
             raise _UnfitLaw("its rate term has the wrong sign")
-        self._check_batch()
+        if not brief:
+            self._check_batch()
         return damping
 
     def hidden_state(self) -> str:
@@ -110,12 +117,14 @@ class _GroundTrial:
                 f"{weight:.3f} N; give the thrust in newtons"
             )
 
-    def _check_restoring(self) -> None:
+    def _check_restoring(self, brief: bool) -> None:
+        signs = (1.0,) if brief else (1.0, -1.0)
         for axis, label in zip(np.eye(3), "xyz", strict=True):
-            self._numbers(np.r_[0.0, axis], _STILL, CYCLES)
-            for angle in (-0.3, 0.3):
+            if not brief:
+                self._numbers(np.r_[0.0, axis], _STILL, CYCLES)
+            for angle in (-0.3 * sign for sign in signs):
                 error = np.r_[np.cos(angle / 2), np.sin(angle / 2) * axis]
-                if not all(angle * self._answer(k * error) @ axis < 0.0 for k in (1.0, -1.0)):
+                if not all(angle * self._answer(k * error) @ axis < 0.0 for k in signs):
                     raise _UnfitLaw(
                         f"it does not turn back from an error of {angle} rad about {label}; "
                         "mind that q and -q are the same attitude"

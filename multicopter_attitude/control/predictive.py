@@ -27,15 +27,6 @@ from multicopter_attitude.control.laws import ProportionalTilt
 from multicopter_attitude.control.rotations import from_rotation_vector
 
 
-class Lags(NamedTuple):
-    delay: float = 0.02
-    motors: float = 0.072
-    rate_loop: float = 0.054
-
-
-USUAL_LAGS = Lags()
-
-
 class Terms(NamedTuple):
     m0: float = 0.03
     m_loop: float = 0.25
@@ -74,10 +65,6 @@ class Terms(NamedTuple):
 
 
 class PredictiveTilt(ProportionalTilt):
-    def __init__(self, *gains: Any, lags: Lags = USUAL_LAGS, **named_gains: Any) -> None:
-        super().__init__(*gains, **named_gains)
-        self._lags, self._terms = lags, Terms()
-
     def initial_memory(self) -> dict[str, Any]:
         return {"upset": 0.0, "pending_rate": np.zeros(2)}
 
@@ -90,7 +77,7 @@ class PredictiveTilt(ProportionalTilt):
         self, cycle: ControlCycle, memory: Sequence[Real]
     ) -> tuple[Vec3, tuple[Real, ...], Real]:
         w, mx, my = memory
-        s, r, T, lags, cas = cycle.state, cycle.reference, self._terms, self._lags, cycle.cascade
+        s, r, T, lags, cas = cycle.state, cycle.reference, Terms(), cycle.lags, cycle.cascade
         p, q, yaw = s.rate_body
         dead = lags.delay + 0.5 * cycle.dt
         tm = dead + T.m0 + T.m_loop * lags.rate_loop + T.m_motor * lags.motors

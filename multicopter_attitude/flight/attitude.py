@@ -44,8 +44,8 @@ class AttitudeLoop(NodeLogic):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
+        self._checked = {*BUILT_IN_LAWS, *config.spare_controllers}
         self._configure(config)
-        self._checked = {*BUILT_IN_LAWS, config.controller, *config.spare_controllers}
         self.mode = modes.IDLE
         self.waiting: dict[int, list[Any]] = {}
         """State, reference and acceleration of the cycles that still lack one of them."""
@@ -79,6 +79,7 @@ class AttitudeLoop(NodeLogic):
         self._law, self._fallback = running_law_of(config), law_of(config, DEFAULT_LAW)
         self._cascade = cascade_of(config)
         self._restricted = is_restricted(config.controller, config)
+        self._checked.add(config.controller)
         super()._configure(config)
 
     def _vet(self, config: Config) -> None:
@@ -90,12 +91,12 @@ class AttitudeLoop(NodeLogic):
                 f"{', '.join(sorted(self._checked))}, or list it in spare_controllers."
             )
         if name not in self._checked:
-            for text in check_laws(config):
-                self._say("warning", "controller_damping", text)
-            self._checked.add(name)
-        elif keys:
-            for text in check_own_parameters(config, keys, self._checked):
-                self._say("warning", "controller_damping", text)
+            warnings = check_laws(config)
+        else:
+            brief = self.mode not in modes.AT_REST
+            warnings = check_own_parameters(config, keys, self._checked, brief)
+        for text in warnings:
+            self._say("warning", "controller_damping", text)
         if is_restricted(name, config) and self.error_angle > math.pi / 2:
             raise InputError(f"{_NO_CONSENT}.")
 

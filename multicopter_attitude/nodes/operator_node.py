@@ -8,6 +8,7 @@ from rcl_interfaces.srv import SetParameters
 from std_srvs.srv import Trigger
 
 from multicopter_attitude.config import Config
+from multicopter_attitude.config.values import ros_value
 from multicopter_attitude.interfaces.messages import Reply, Status
 from multicopter_attitude.interfaces.topics import own_name, topics_of
 from multicopter_attitude.missions.pilot import Pilot
@@ -74,7 +75,7 @@ class VehicleClient:
             elif order == "request":
                 self._request(content).add_done_callback(self._on_trigger)
             elif order == "set_parameters":
-                node, values = content
+                node, values = content[0], {k: ros_value(v) for k, v in content[1].items()}
                 self._clients[node].call_async(set_request(values)).add_done_callback(self._on_set)
 
     def _on_trigger(self, future: Any) -> None:

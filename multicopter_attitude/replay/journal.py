@@ -52,7 +52,13 @@ class Setup(NamedTuple):
             raise NeedsImport(name)
 
     def unpinned(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in values.items() if key not in self.pinned}
+        # The recorded law's own parameters mean nothing to another.
+        swapped = self.config.controller != (self.recorded or self.config).controller
+        return {
+            key: value
+            for key, value in values.items()
+            if key not in self.pinned and not (swapped and key.startswith(OWN_PREFIX))
+        }
 
     def adapted(self, snapshot: dict[str, Any]) -> dict[str, Any]:
         """A node's `snapshot()`, without what the pinned parameters overrule."""

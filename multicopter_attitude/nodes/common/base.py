@@ -101,11 +101,13 @@ class BaseNode(Node):
         namespace: str = "",
         parameter_services: bool = False,
         use_sim_time: bool = False,
+        allow_undeclared: bool = False,
     ) -> None:
         super().__init__(
             name,
             namespace="/" + namespace.strip("/"),
             start_parameter_services=parameter_services,
+            allow_undeclared_parameters=allow_undeclared,
             parameter_overrides=[Parameter("use_sim_time", value=use_sim_time)],
         )
         self._own_executor = make_executor()  # A node refers to its executor only weakly.

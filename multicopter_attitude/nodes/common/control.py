@@ -1,5 +1,6 @@
 """Joins a node's logic, from `flight`, to its topics, its journal and its ROS parameters."""
 
+from array import array
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
@@ -124,9 +125,12 @@ class ControlNode(FlightNode):
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         if "parameters" not in self.logic.INPUTS:
             return SetParametersResult(successful=False, reason="It is fixed at the start.")
-        values = {
-            p.name: p.value if isinstance(p.value, str | int | float) else repr(p.value)
-            for p in parameters
-        }
-        reply = self.feed("parameters", values)
+        reply = self.feed("parameters", {p.name: _plain(p.value) for p in parameters})
         return SetParametersResult(successful=reply.ok, reason=reply.text)
+
+
+def _plain(value: Any) -> Any:
+    """A ROS parameter's value in the types of JSON, so that the journal can hold it."""
+    if isinstance(value, list | array):
+        return [_plain(item) for item in value]
+    return value.hex() if isinstance(value, bytes) else value

@@ -9,7 +9,7 @@ from std_srvs.srv import Trigger
 
 from multicopter_attitude.config import Config, flatten
 from multicopter_attitude.config.reference import limits_of
-from multicopter_attitude.config.values import SPECS
+from multicopter_attitude.config.values import OWN_PREFIX, SPECS, live_node, ros_value
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.messages import Status
 from multicopter_attitude.interfaces.topics import own_name, topics_of
@@ -23,7 +23,9 @@ class FlightNode(BaseNode):
     def __init__(
         self, name: str, namespace: str, configs: Sequence[Config], use_sim_time: bool = False
     ) -> None:
-        super().__init__(name, namespace, parameter_services=True, use_sim_time=use_sim_time)
+        # A law's argument that was left at its default can be set too. The node's logic vets it.
+        undeclared = name == live_node(OWN_PREFIX)
+        super().__init__(name, namespace, True, use_sim_time, allow_undeclared=undeclared)
         self._configs = configs
         # No bag has a heartbeat, so only a live bridge keeps the node.
         self.needed_by = [topics_of(config)["heartbeat"] for config in configs]
@@ -60,15 +62,14 @@ class FlightNode(BaseNode):
         declarations: list[Any] = []
         for key, value in flatten(config).items():
             spec = SPECS.get(key)
-            if value == () or (spec and spec.live not in ("", role)):
+            if spec and (value == () or spec.live not in ("", role)):
                 continue
             descriptor = ParameterDescriptor(
                 description=spec.meaning if spec else "A parameter of your own law.",
                 additional_constraints=f"{limits_of(spec)} {spec.unit}".strip() if spec else "",
-                read_only=not (spec and spec.live),
+                read_only=live_node(key) != role,
                 dynamic_typing=True,  # So that 2 is as good as 2.0.
             )
-            plain = isinstance(value, tuple | str | bool | int | float)
-            value = list(value) if isinstance(value, tuple) else value if plain else str(value)
-            declarations.append((key, value, descriptor))
+            held = ros_value(value)
+            declarations.append((key, str(value) if held is None else held, descriptor))
         self.declare_parameters("", declarations)
