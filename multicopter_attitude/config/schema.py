@@ -179,7 +179,9 @@ class Safety:
 
 @dataclass(frozen=True)
 class Throw:
-    min_height: float = _p(2.2, "The motors start only this far above the floor.", "m", 0.5, 20)
+    min_height: float = _p(
+        2.2, "The motors start only this far above the floor. Follows `start`.", "m", 0.5, 20
+    )
     timeout: float = _p(30.0, "A `throw` request lapses after this.", "s", 1, 30)
     hold: str = _p("recovered", "Where to hover afterwards.", choices=("recovered", "set_point"))
     set_point: Triple = _p((0.0, 0.0, 2.2), "The place for `hold: set_point`.", "m", -100, 100)
@@ -191,6 +193,8 @@ class Throw:
         "`rising` also needs 1 m/s upward, and lowers the default `min_height` to 1.3 m.",
         choices=("height", "rising"),
     )
+    height_is_given: bool = field(default=False, compare=False)
+    """Whether the user has set `min_height`, which then no longer follows `start`."""
 
 
 @dataclass(frozen=True)
@@ -251,6 +255,18 @@ class Sim:
         0.3,
         2,
         size=4,
+    )
+    throw_height: float = _p(
+        0.0, "Above the floor, where the hand lets go; 0 suits the rule and the fence.", "m", 0, 20
+    )
+    throw_velocity: tuple[float, ...] = _p(
+        (), "Of the hand's throw, in the world frame. By default it suits.", "m/s", -10, 10, size=3
+    )
+    throw_attitude: tuple[float, ...] = _p(
+        (), "Roll, pitch and yaw at its release. By default it is drawn.", "rad", -6.3, 6.3, size=3
+    )
+    throw_rate: tuple[float, ...] = _p(
+        (), "Body rate at its release. By default it is drawn.", "rad/s", -35, 35, size=3
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import is_restricted, preset_of
+from multicopter_attitude.config.following import USUAL_MIN_HEIGHT
 from multicopter_attitude.control.algebra import ZERO, Vec3
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import tilt_of
@@ -21,7 +22,14 @@ from multicopter_attitude.estimation.quality import (
 )
 from multicopter_attitude.interfaces.messages import Graph
 from multicopter_attitude.interfaces.topics import pose_topic, server_name, server_namespace
-from multicopter_attitude.missions.airspace import can_start, describe
+from multicopter_attitude.missions.airspace import beyond, can_start, describe
+from multicopter_attitude.missions.planning import MIN_HEIGHT
+from multicopter_attitude.missions.throw_advice import (
+    LEAST_HEADROOM,
+    advice_for,
+    detection_time,
+    headroom,
+)
 
 MAX_TILT = math.radians(15.0)
 MAX_SPEED = 0.2
@@ -31,6 +39,8 @@ THROW_SLIP = 0.003
 """Seconds, as `FrameSlips` measures them. At 100 Hz, about 2 % of lost frames make this."""
 THROW_NOISE = 0.0013
 """Metres of noise in the height, at 100 Hz, with which a throw is still detected."""
+SET_POINT_MARGIN = 0.1
+"""Metres inside the fence. A vehicle that hovers closer to it strays out, and then lands."""
 IN_THE_HAND = ("tilted", "moving")
 """The refusals that do not apply to a throw."""
 
@@ -88,8 +98,40 @@ def throw_refusals(config: Config, seen: Conditions | None = None) -> Iterator[P
     if is_restricted(config.controller, config):
         text = "skew_symmetric often fails to recover. See safety.allow_skew_symmetric."
         yield "needs_consent", text
-    if config.flight.floor_height + config.throw.min_height + 0.3 > config.geofence.max[2]:
-        yield "low_ceiling", "The geofence must reach at least 0.3 m above throw.min_height."
+    if headroom(config) < LEAST_HEADROOM[config.throw.start] - 1e-9:
+        yield "low_ceiling", _too_low(config)
+    point = Vec3(*config.throw.set_point)
+    outside = beyond(config.geofence, point) > 1e-9 - SET_POINT_MARGIN
+    too_low = point.z < config.flight.floor_height + MIN_HEIGHT
+    if config.throw.hold == "set_point" and (outside or too_low):
+        text = (
+            f"throw.set_point, {describe(point)}, must lie {SET_POINT_MARGIN:g} m inside the "
+            f"geofence and {MIN_HEIGHT:g} m above the floor. Move it, or set throw.hold to "
+            "recovered."
+        )
+        yield "bad_set_point", text
+
+
+def ready_to_throw(config: Config, seen: Conditions) -> str:
+    detection = detection_time(seen.quality.noise if seen.quality else 0.0, seen.pose_rate)
+    return f"Ready: throw the vehicle. {advice_for(config, detection).text}"
+
+
+def _too_low(config: Config) -> str:
+    throw, usual = config.throw, USUAL_MIN_HEIGHT["rising"]
+    ceiling, needed = headroom(config) + throw.min_height, usual + LEAST_HEADROOM["rising"]
+    text = (
+        f"The geofence must reach at least {LEAST_HEADROOM[throw.start]:g} m above "
+        f"throw.min_height, {throw.min_height:g} m, and it ends {ceiling:g} m above the floor."
+    )
+    if throw.start == "height":
+        text += (
+            f" With throw.start: rising, {needed:g} m is enough, but the motors can then start at "
+            "chest height."
+        )
+    if throw.height_is_given and throw.min_height > usual:
+        text += f" Unless you set throw.min_height, it is {usual:g} m under `rising`."
+    return text
 
 
 def disagreement(config: Config, theirs: Any) -> str:

@@ -116,6 +116,7 @@ class Sequencer(Stateful):
             machine.fail(seen, modes.IDLE, "refused", " ".join(text for _, text in problems))
         elif handshake.for_throw:
             if not seen.quality or seen.quality.slips.known:
-                machine.enter(seen, modes.WAITING_FOR_THROW, "throw", "Ready: throw the vehicle.")
+                text = preflight.ready_to_throw(self._config, seen)
+                machine.enter(seen, modes.WAITING_FOR_THROW, "throw", text)
         elif seen.pose_age <= FRESH:
             machine.enter(seen, modes.TAKEOFF, "takeoff", "Taking off.")

@@ -10,7 +10,7 @@ from multicopter_attitude.bag.reader import Bag
 from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.config.derived import is_restricted
 from multicopter_attitude.config.files import Entry, apply, sets_for
-from multicopter_attitude.config.following import held_gains
+from multicopter_attitude.config.following import held_gains, with_free_height
 from multicopter_attitude.config.values import OWN_PREFIX, SPECS
 from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.errors import ControllerError
@@ -80,6 +80,8 @@ class Setup(NamedTuple):
             config = replace(config, controller_params=own, spare_controllers=())
             if is_restricted(pinned["controller"], config):  # Nothing flies here.
                 config = changed(config, {"safety.allow_skew_symmetric": True})
+        if "throw.start" in pinned:
+            config = with_free_height(config)
         entries = [entry for entry in entries if entry.key != "vehicles"]
         return setup._replace(config=apply(config, entries, held_gains(config)))
 

@@ -19,12 +19,13 @@ from multicopter_attitude.sim import supervisor
 from multicopter_attitude.sim.airframe import STEP
 from multicopter_attitude.sim.condition import condition_of
 from multicopter_attitude.sim.faults import Faults
-from multicopter_attitude.sim.hand import Carrier, Hand
+from multicopter_attitude.sim.hand import Carrier
 from multicopter_attitude.sim.mocap import Cameras
 from multicopter_attitude.sim.noise import Noise
 from multicopter_attitude.sim.plant import LOADED_SUPPLY, Plant
 from multicopter_attitude.sim.server import to_packet
 from multicopter_attitude.sim.stabilizer import Packet, Stabilizer
+from multicopter_attitude.sim.throwing import thrower_for
 
 HOVER_SAG = 0.45
 """Volts by which the ideal vehicle's battery reads lower in a hover."""
@@ -148,8 +149,7 @@ class SimVehicle:
     def hear_mode(self, mode: str) -> None:
         """The person in the lab watches the mode, and throws when it asks for that."""
         if mode == modes.WAITING_FOR_THROW:
-            height = self._config.flight.floor_height + self._config.throw.min_height
-            self.hand = Hand(self.state, height, self._hand_noise)
+            self.hand = thrower_for(self._config, self.state, self._hand_noise)
 
     def _mistaken_for(self, now: float) -> "SimVehicle":
         return self.swap[0] if self.swap and "mocap_swap" in self.swap[1].active(now) else self
