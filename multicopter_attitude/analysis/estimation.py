@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from multicopter_attitude.bag.progress import progress
 from multicopter_attitude.bag.series import Array, Series, runs
@@ -16,6 +17,7 @@ from multicopter_attitude.estimation.tracker import Tracker
 VERDICTS = ("ok", "invalid", "frozen", "flip", "jump")
 OK, INVALID, FROZEN, FLIP, JUMP = range(len(VERDICTS))
 _WARM_UP, _BATCH = 100, 4096
+_LONG_LOSS = 0.2
 
 
 def estimate(poses: Series) -> tuple[Series, Array]:
@@ -77,6 +79,28 @@ def judge(poses: Series) -> Array:
                 if verdict == OK and not near[row]:
                     break
     return verdicts
+
+
+def by_frames(poses: Series) -> Series:
+    """The poses that the tracker believes, each at the time of its camera frame.
+
+    A millisecond of jitter in the arrival would look like a force on a fast vehicle.
+    """
+    follower = Tracker()
+    clock = [follower.time if verdict == OK else np.nan for _, verdict in _feed(follower, poses, 0)]
+    believed = np.isfinite(clock)
+    poses, intervals = poses.rows(believed), np.diff(np.array(clock)[believed])
+    poses.values[:, 3:] /= np.linalg.norm(poses.values[:, 3:], axis=1, keepdims=True)
+    if len(intervals) < 2:
+        return poses
+    frames = np.r_[0.0, np.cumsum(np.maximum(np.round(intervals / follower.clock.period), 1.0))]
+    times, second = frames * follower.clock.period, round(1.0 / follower.clock.period) + 1
+    # The promptest poses set the clock, and only slowly. A long loss may have been miscounted.
+    lags = [
+        uniform_filter1d(minimum_filter1d(lag, second // 4 + 1), second, mode="nearest")
+        for lag in np.split(poses.times - times, np.flatnonzero(intervals > _LONG_LOSS) + 1)
+    ]
+    return poses._replace(times=np.maximum.accumulate(times + np.concatenate(lags)))
 
 
 def steps(poses: Series, span: int = 1) -> tuple[Array, Array]:

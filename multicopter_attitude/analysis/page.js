@@ -8,7 +8,7 @@ const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9
 const CHANNELS = { "": 0, x: 1, y: 2, z: 0, tilt: 0, yaw: 3, commanded: 4, estimate: 5, gyro: 6 };
 const CALM = "#dfe4ea", BUSY = "#cfe5f3", GRAVE = "#f4b9b4";
 const MODES = {
-  idle: CALM, arming: CALM, waiting_for_throw: CALM, flying: "#c5e8dc",
+  idle: CALM, arming: CALM, waiting_for_throw: CALM, flying: "#c5e8dc", upsetting: "#f7dfae",
   emergency_landing: GRAVE, blind_descent: GRAVE, stopped: GRAVE, crashed: GRAVE,
 };
 const FROM_ZERO = ["position_error", "tilt_error", "speed", "thrust", "command_age", "interval"];
@@ -158,7 +158,7 @@ function show(range) {
 
 function addControls() {
   document.getElementById("whole").onclick = () => show(WHOLE);
-  for (const button of document.querySelectorAll(".finding button")) {
+  for (const button of document.querySelectorAll("button[data-from]")) {
     button.onclick = () => {
       show([Number(button.dataset.from), Number(button.dataset.to)]);
       document.getElementById("plots").scrollIntoView();

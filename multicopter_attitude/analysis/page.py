@@ -17,8 +17,11 @@ from multicopter_attitude import __version__
 from multicopter_attitude.analysis.finding import EVENT, Finding
 from multicopter_attitude.analysis.imbalance import Trim
 from multicopter_attitude.analysis.plots import PANELS
+from multicopter_attitude.analysis.recoveries import UpsetResult
 from multicopter_attitude.analysis.report import Subject
+from multicopter_attitude.analysis.upsets import RECOVERED
 from multicopter_attitude.bag.series import Array, Changes
+from multicopter_attitude.missions.airspace import describe
 
 SHOWN_OF_A_KIND = 3
 MAX_CHANGES = 2000
@@ -33,6 +36,10 @@ _ERRORS = {
     "max_yaw_deg": "Yaw max, °",
     "rms_torque_mNm": "Torque RMS, mN·m",
 }
+_UPSETS = (
+    *("Release", "Kind", "Law", "Outcome", "Height lost, m", "To level, s", "Sideways, m"),
+    *("Tilt, °", "Rate, rad/s", "Place, m", "Velocity, m/s", "Motors after, s"),
+)
 _POSES = {
     "topic": "Topic",
     "count": "Poses",
@@ -42,6 +49,10 @@ _POSES = {
     "longest_gap_s": "Longest gap, s",
     "stamps": "Stamps against the recorder's clock",
 }
+
+
+class _Markup(str):
+    """A table's cell that is HTML already."""
 
 
 def render(subjects: Sequence[Subject]) -> str:
@@ -59,6 +70,7 @@ def render(subjects: Sequence[Subject]) -> str:
         title=escape(", ".join(bag.resolve().name for bag in bags)),
         summary=escape(f"{names} · {seconds:.1f} s · multicopter_attitude {__version__}"),
         findings=_findings(subjects, shifts) + _notes(subjects),
+        upsets=_upsets(subjects, shifts),
         errors=_errors(subjects),
         identified=_trims(subjects) + _identified(subjects),
         shifted=note if any(shifts) else "",
@@ -165,12 +177,53 @@ def _findings(subjects: Sequence[Subject], shifts: list[float]) -> str:
 
 def _finding(finding: Finding, shift: float, label: str, advice: str) -> str:
     start = finding.time + shift
+    button = _zoom(finding.time, start - 2.0, start + finding.duration + 2.0)
     return (
-        f'<div class="finding {finding.level}"><button data-from="{start - 2.0:.3f}" '
-        f'data-to="{start + finding.duration + 2.0:.3f}" title="Zoom to it">{finding.time:.2f} s'
-        f"</button><p><b>{label}{escape(finding.what)}</b> {escape(advice)} "
-        f"<code>{escape(finding.code)}</code></p></div>"
+        f'<div class="finding {finding.level}">{button}<p><b>{label}{escape(finding.what)}</b> '
+        f"{escape(advice)} <code>{escape(finding.code)}</code></p></div>"
     )
+
+
+def _zoom(time: float, start: float, stop: float) -> _Markup:
+    return _Markup(
+        f'<button data-from="{start:.3f}" data-to="{stop:.3f}" title="Zoom to it">{time:.2f} s'
+        "</button>"
+    )
+
+
+def _upsets(subjects: Sequence[Subject], shifts: list[float]) -> str:
+    several = len(subjects) > 1
+    rows = [
+        [subject.label] * several + _upset(result, shift)
+        for subject, shift in zip(subjects, shifts, strict=True)
+        for result in subject.upsets
+    ]
+    note = (
+        '<p class="quiet">Tilt, rate, place and velocity are those at the release, which for a '
+        "flip or a kick is the hand-over to the law. Click its time to zoom the plots.</p>"
+    )
+    table = _table(["Flight"] * several + [*_UPSETS], rows)
+    return f'<h2>Throws and upsets</h2>{note}<div id="upsets">{table}</div>' if rows else ""
+
+
+def _upset(result: UpsetResult, shift: float) -> list[Any]:
+    def hundredths(value: float | None) -> str:
+        return "" if value is None else f"{value:.2f}"
+
+    hidden = result.position is not None and not result.release_seen
+    failed = _Markup(f'<b class="failed">{escape(result.outcome)}</b>')
+    cells = [
+        _zoom(result.time, result.start + shift - 0.5, result.end + shift + 0.5),
+        result.kind + ", first seen falling" * hidden,
+        result.controller,
+        result.outcome if result.outcome == RECOVERED else failed,
+        *map(hundredths, (result.height_lost, result.time_to_level, result.sideways)),
+        None if result.tilt is None else f"{math.degrees(result.tilt):.0f}",
+        result.rate_body and f"{result.rate_body.norm():.1f}",
+        *(v and describe(v).replace(" ", "\xa0") for v in (result.position, result.velocity)),
+        hundredths(result.motors_after),
+    ]
+    return ["" if cell is None else cell for cell in cells]
 
 
 def _notes(subjects: Sequence[Subject]) -> str:
@@ -235,7 +288,7 @@ def _table(head: list[str], rows: Iterable[list[Any]]) -> str:
         if isinstance(value, float):
             decimals = sum(round(value, 2) < limit for limit in (1, 10, 100))
             value = f"{value:.{decimals}f}".replace("nan", "")
-        return f"<td>{escape(str(value))}</td>"
+        return f"<td>{value if isinstance(value, _Markup) else escape(str(value))}</td>"
 
     titles = "".join(f"<th>{escape(title).replace(', ', ',&nbsp;')}</th>" for title in head)
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)

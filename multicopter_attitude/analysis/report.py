@@ -13,6 +13,7 @@ from multicopter_attitude.analysis.finding import Finding
 from multicopter_attitude.analysis.findings import findings_of
 from multicopter_attitude.analysis.identify import Identification, identify
 from multicopter_attitude.analysis.imbalance import Trim, trims_of
+from multicopter_attitude.analysis.recoveries import UpsetResult, results_of
 from multicopter_attitude.analysis.remembered import memory_curves
 from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.bag.bodies import load_bodies
@@ -51,6 +52,7 @@ class Subject:
     trims: list[Trim] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """Sentences on how the body was read."""
+    upsets: list[UpsetResult] = field(default_factory=list)
 
 
 def study(paths: Sequence[Path], name: str | None, config: Config | None) -> list[Subject]:
@@ -117,6 +119,7 @@ def _subject(bag: Bag, body: Body, poses: dict[str, Series], most: int) -> Subje
         identified=_identified(track, cycles) if cycles else None,
         trims=trims,
         notes=body.notes,
+        upsets=results_of(track, cycles) if cycles else [],
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from multicopter_attitude.analysis import estimation
 from multicopter_attitude.analysis.echoes import command_ages
 from multicopter_attitude.analysis.gyro_match import GyroMatch, match_gyro
+from multicopter_attitude.analysis.upsets import PAYLOAD, THROW, during, upsets_of
 from multicopter_attitude.bag.series import Array, Body, Series, runs
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import cascade_of, wire_of
@@ -94,7 +95,12 @@ class Cycles:
         self.sent = sent._replace(values=np.column_stack([thrust, *rate]))
         """Thrust in N, then the body rate in rad/s that the vehicle was asked for."""
         self.flying = body.in_mode(modes.CASCADE, self.times)
-        self.steady = self.flying & ~body.in_mode({modes.RECOVERING}, self.times)
+        self.upsets = upsets_of(body)
+        self.disturbed = during([u for u in self.upsets if u.kind != THROW], self.times)
+        """For each cycle, whether the mission was upsetting the vehicle, or had just done so."""
+        self.steady = self.flying & ~self.disturbed & ~body.in_mode({modes.RECOVERING}, self.times)
+        self.loaded_at = next((u.start for u in self.upsets if u.kind == PAYLOAD), np.inf)
+        """From then on the vehicle is not meant to weigh what its parameters say."""
         mask = np.where(self.flying, 1.0, np.nan)
         error = cascade_of(config).attitude_error(
             State(attitude=states.attitude),

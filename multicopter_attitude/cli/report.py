@@ -7,6 +7,7 @@ from typing import Any
 
 from multicopter_attitude.analysis.imbalance import Trim
 from multicopter_attitude.analysis.page import render, split_repeats
+from multicopter_attitude.analysis.recoveries import described
 from multicopter_attitude.analysis.report import Subject, study
 from multicopter_attitude.cli.bag_files import (
     add_body_arguments,
@@ -66,6 +67,7 @@ def _data(subjects: list[Subject]) -> dict[str, Any]:
         "identified": next(iter(told + results), dict.fromkeys(_IDENTIFIED)),
         "identified_by_body": results,
         "trims": [where(subject) | _trim(trim) for subject in subjects for trim in subject.trims],
+        "upsets": [where(s) | result._asdict() for s in subjects for result in s.upsets],
         "errors": [where(subject) | row for subject in subjects for row in subject.errors],
         "poses": [where(subject) | subject.poses for subject in subjects],
     }
@@ -86,6 +88,8 @@ def _lines(subject: Subject) -> Iterator[str]:
         yield f"{finding.time:9.2f} s  {finding.text}"
     if rest:
         yield f"  The page has {len(rest)} more of these kinds."
+    for result in subject.upsets:
+        yield f"{result.time:9.2f} s  {described(result)}"
     for row in subject.errors:
         yield (
             f"  {row['controller']} flew {row['seconds']:.1f} s with RMS errors of "

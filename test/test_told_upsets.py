@@ -1,0 +1,136 @@
+"""The report's result of each throw and upset, against the simulator's truth."""
+
+import math
+
+import numpy as np
+import pytest
+from known_throws import drawn, errors, ready, swing, thrown
+from other_code import RELEASE_0_1_0, run_with, unpacked
+from verbs import export, report, run
+
+from multicopter_attitude.analysis import recoveries
+from multicopter_attitude.analysis.release import release_before
+from multicopter_attitude.bag.series import Series
+from multicopter_attitude.control.algebra import GRAVITY, IDENTITY, Quat, Vec3
+from multicopter_attitude.control.cascade import State
+from multicopter_attitude.studies import batch
+
+TOLERANCES = {"time": 0.01, "position": 0.02, "velocity": 0.1, "tilt": 3.0, "rate_body": 1.0}
+TOLERANCES |= {"height_lost": 0.02, "sideways": 0.02, "time_to_level": 0.02}
+INVERTED = Quat(0.1, 0.99, 0.0, 0.0).normalized()
+DROP = State(0, Vec3(0.0, 0.0, 2.6), INVERTED)
+
+
+def assert_true(told, time, release, truth):
+    found = errors(told, time, release, truth)
+    assert {key: error for key, error in found.items() if not error < TOLERANCES[key]} == {}
+
+
+@pytest.mark.parametrize(
+    ("release", "values"),
+    [
+        (DROP, {"controller": "predictive_tilt"}),
+        (drawn(3), {"sim.seed": 3, "sim.mocap_burst": 0.023}),
+        # It must rise for a while before the motors may start.
+        (State(0, Vec3(0, 0, 1.6), INVERTED, Vec3(0.5, 0, 4.5), Vec3(3, -4, 2)), {"sim.seed": 1}),
+    ],
+)
+def test_a_throw_is_told_from_its_release(tmp_path, release, values):
+    time, truth = thrown(tmp_path / "bag", release, values)
+    (told,) = report(tmp_path, tmp_path / "bag")["upsets"]
+    law = values.get("controller", "proportional_tilt")
+    assert (told["kind"], told["controller"], told["outcome"]) == ("throw", law, "recovered")
+    assert told["motors_after"] == pytest.approx(truth.detection, abs=0.03)
+    assert told["motors_after"] > 0.05
+    assert_true(told, time, release, truth)
+
+
+def test_level_means_what_it_does_in_a_campaign():
+    assert recoveries.LEVEL == batch.LEVEL
+
+
+def test_a_throw_that_fails_has_its_release_and_no_height_lost(tmp_path):
+    time, truth = thrown(tmp_path / "bag", DROP, faults=["motor_failure@0+9"])
+    (told,) = report(tmp_path, tmp_path / "bag")["upsets"]
+    assert told["outcome"] in ("crash", "recovery_failed")
+    assert (told["height_lost"], told["sideways"]) == (None, None)
+    assert_true(told, time, DROP, truth)
+
+
+def test_a_toss_too_low_and_then_a_throw_that_the_bag_cuts_short(tmp_path):
+    flown, low = ready(tmp_path / "bag"), State(0, Vec3(0, 0, 0.3), IDENTITY, Vec3(0, 0, 1.5))
+    first = swing(flown, low)
+    flown.wait(first - flown.flight.now + 1.5)
+    assert flown.request("stop").ok
+    flown.wait(0.5)
+    assert flown.request("reset").ok
+    flown.wait(1.5)
+    second = swing(flown, DROP)
+    flown.wait(second - flown.flight.now + 0.3)
+    flown.flight.bag.close()
+    told = report(tmp_path, tmp_path / "bag")["upsets"]
+    assert [upset["outcome"] for upset in told] == ["not_started", "unfinished"]
+    assert [upset["time"] for upset in told] == pytest.approx([first, second], abs=0.01)
+    assert told[0]["velocity"] == pytest.approx([0, 0, 1.5], abs=0.1)
+
+
+def test_a_hand_that_hides_the_markers_until_after_the_release(tmp_path):
+    flown = ready(tmp_path / "bag")
+    time = swing(flown, State(0, Vec3(0, 0, 2.6), IDENTITY, Vec3(0, 0, 0.8)))
+    flown.vehicle.faults.first_thrust = 0.0
+    flown.vehicle.faults.add("mocap_gap", time - 0.4, 0.445)
+    flown.until("flying")
+    flown.flight.bag.close()
+    (told,) = report(tmp_path, tmp_path / "bag")["upsets"]
+    assert not told["release_seen"]
+    assert told["time"] == pytest.approx(time + 0.05, abs=0.011)
+
+
+def test_a_hand_that_lets_go_gently_of_markers_that_spin_about_the_centre():
+    fine = np.arange(-1.0, 0.3, 1e-4)
+    grip = 2.0 * GRAVITY * np.clip(0.5 - fine / 0.04, 0.0, 1.0)  # It fades over 40 ms.
+    climb = np.cumsum(np.where(fine > -0.3, grip - GRAVITY, 0.0)) * 1e-4
+    times = fine[::100]
+    turn, none = 10.0 * times, np.zeros(len(times))
+    places = np.column_stack([0.01 * np.sin(turn), none, 0.01 * np.cos(turn)])
+    places[:, 2] += 1.0 + 1e-4 * np.cumsum(climb)[::100]
+    places += np.random.default_rng(0).normal(0.0, 3e-4, places.shape)
+    values = np.column_stack([places, np.cos(0.5 * turn), none, np.sin(0.5 * turn), none])
+    found = release_before(Series(times, none, values), 0.25, 0.055)
+    assert found.seen
+    assert found.time == pytest.approx(0.0, abs=0.015)
+    assert found.state.velocity_world.z == pytest.approx(climb.max(), abs=0.15)
+    assert found.state.rate_body == pytest.approx((0.0, 10.0, 0.0), abs=0.01)
+
+
+def true_release(columns):
+    """The time from which the true climb falls at the rate of gravity, to within a cycle."""
+    waiting = np.flatnonzero(columns["mode"] == "waiting_for_throw")
+    return columns["t_bag"][waiting[columns["true_vz"][waiting].argmax()]]
+
+
+def test_each_of_two_vehicles_has_its_own(tmp_path):
+    (tmp_path / "throw.yaml").write_text("steps: [throw]")
+    words = "--set=vehicles=[cf1,cf2]", "--set=cf2/controller=predictive_tilt"
+    words += ("--set=flight.landing_speed=1",)
+    status, result = run(
+        "simulate", "--mission", tmp_path / "throw.yaml", *words, "--out", tmp_path / "bag"
+    )
+    assert status == 0, result
+    told = report(tmp_path, tmp_path / "bag")["upsets"]
+    assert [(upset["body"], upset["controller"]) for upset in told] == [
+        ("cf1", "proportional_tilt"),
+        ("cf2", "predictive_tilt"),
+    ]
+    assert math.dist(*(upset["position"] for upset in told)) > 0.5
+
+
+def test_a_throw_that_the_first_release_flew(tmp_path):
+    (tmp_path / "throw.yaml").write_text("steps: [throw]")
+    command = ["simulate", "--mission", tmp_path / "throw.yaml", "--out", tmp_path / "bag"]
+    ((status, _),) = run_with(unpacked(RELEASE_0_1_0, tmp_path), command)
+    (told,) = report(tmp_path, tmp_path / "bag")["upsets"]
+    columns = export(tmp_path, tmp_path / "bag")
+    assert (status, told["outcome"]) == (0, "recovered")
+    assert told["time"] == pytest.approx(true_release(columns), abs=0.015)
+    assert math.degrees(told["tilt"]) > 120
