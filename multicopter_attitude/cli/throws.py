@@ -11,9 +11,17 @@ from multicopter_attitude.config.files import read_entries
 from multicopter_attitude.config.values import SPECS, checked
 from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.flight.preflight import throw_refusals
+from multicopter_attitude.missions.airspace import beyond, describe, fence_of
 from multicopter_attitude.studies import campaign, releases
+from multicopter_attitude.studies.recoveries import (
+    PAPER,
+    RECOVERIES,
+    THROW_MODE,
+    WHOLE_STACK,
+    Recovery,
+)
 from multicopter_attitude.studies.releases import MAX_THROWS, Releases
-from multicopter_attitude.studies.workers import Workers
 
 LAWS = tuple(BUILT_IN_LAWS)
 """Compared unless the user names one."""
@@ -36,6 +44,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.csv",
         help=f"your own throws; the first 13 columns are {', '.join(releases.COLUMNS)}",
     )
+    parser.add_argument(
+        "--recovery",
+        choices=RECOVERIES,
+        default=PAPER,
+        help="paper flies back to the release (the default); throw_mode holds where it stops; "
+        "whole_stack also runs the tracker, the detector and the failsafes, and is far slower",
+    )
+    parser.add_argument(
+        "--room",
+        action="store_true",
+        help="count a throw that leaves the geofence as failed; --set geofence.* implies it",
+    )
     study.add_detection_argument(parser)
     parser.add_argument(
         "--sweep",
@@ -47,31 +67,59 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Result:
     config = study.load_vehicle(args)
-    detection = study.option("--detection", args.detection, 0.0, 1.0, "s")
-    floor = config.flight.floor_height
+    given = {entry.key for entry in read_entries((), args.set)}
+    room = args.room or not given.isdisjoint(("geofence.min", "geofence.max"))
+    recovery = Recovery(args.recovery, study.detection_of(args, config), room)
+    if recovery.kind == WHOLE_STACK and args.detection is not None:
+        raise InputError("--recovery whole_stack detects each throw itself. Leave --detection out.")
     if args.source:
-        throws = releases.read(args.source, floor)
+        throws = releases.read(args.source, config.flight.floor_height)
     else:
         study.option("--count", args.count, 1, MAX_THROWS)
-        throws = releases.draw(args.count, config.sim.seed, floor)
+        throws = recovery.draw(config, args.count)
+    if room:
+        _check_room(config, recovery, throws)
     names = [*LAWS, config.controller, *config.spare_controllers]
-    if any(entry.key == "controller" for entry in read_entries((), args.set)):
+    if "controller" in given:
         names = [config.controller]
     configs = {name: changed(config, {"controller": name}) for name in names}
     if args.out:
         study.prepare_folder(args.out)
 
     if args.sweep:
-        data, text, _ = _sweep(configs, throws, detection, args.sweep, args.out)
+        data, text, _ = _sweep(configs, throws, recovery, args.sweep, args.out)
     else:
         if args.source and args.out and args.source.resolve() == _outcomes(args.out).resolve():
             raise InputError(f"--out would write over {args.source}. Choose another folder.")
-        data, text, _ = _compare(configs, throws, detection, args.out)
-    start = f"{1e3 * detection:g} ms after release" if detection else "at release"
-    text = f"{len(throws)} throws for each law; control starts {start}.\n\n{text}"
+        data, text, _ = _compare(configs, throws, recovery, args.out)
+    text = f"{len(throws)} throws for each law; {_describe(config, recovery)}\n\n{text}"
     if data["files"]:
         text += f"\n\nWrote {', '.join(data['files'])}"
-    return Result({"throws": len(throws), "detection": detection, **data}, text)
+    method = {"detection": recovery.detection, "recovery": recovery.kind, "room": room}
+    return Result({"throws": len(throws), **method, **data}, text)
+
+
+def _check_room(config: Config, recovery: Recovery, throws: Releases) -> None:
+    if recovery.kind != PAPER and (problem := dict(throw_refusals(config)).get("low_ceiling")):
+        raise InputError(problem)
+    outside = beyond(fence_of(config), releases.state_of(throws).position) >= 0.0
+    if outside.any():
+        place = describe(throws[outside.argmax(), :3])
+        raise InputError(
+            f"A throw is released at {place}, outside the room. Give your own with --from, or "
+            "let the simulated hand throw to suit the room with --recovery throw_mode."
+        )
+
+
+def _describe(config: Config, recovery: Recovery) -> str:
+    start = f"{1e3 * recovery.detection:g} ms after release" if recovery.detection else "at release"
+    text = {
+        PAPER: f"control starts {start}.",
+        THROW_MODE: f"throw mode's recovery starts {start}.",
+        WHOLE_STACK: "the whole flight stack detects and flies each.",
+    }[recovery.kind]
+    corners = " to ".join(map(describe, (config.geofence.min, config.geofence.max)))
+    return text + f"\nA throw fails if it leaves the room, {corners}." * recovery.room
 
 
 def _outcomes(folder: Path) -> Path:
@@ -79,11 +127,9 @@ def _outcomes(folder: Path) -> Path:
 
 
 def _compare(
-    configs: dict[str, Config], throws: Releases, detection: float, out: Path | None
+    configs: dict[str, Config], throws: Releases, recovery: Recovery, out: Path | None
 ) -> Result:
-    with Workers(len(configs) * len(throws)) as workers:
-        outcomes = campaign.fly_all(workers, list(configs.values()), throws, detection)
-    flown = dict(zip(configs, outcomes, strict=True))
+    flown = dict(zip(configs, recovery.fly(list(configs.values()), throws), strict=True))
     files = []
     if out:
         from multicopter_attitude.studies import campaign_files  # Matplotlib is slow to load.
@@ -94,19 +140,22 @@ def _compare(
             campaign_files.write_outcomes(_outcomes(out), throws, flown),
         ]
     summaries = {law: campaign.summary(outcomes) for law, outcomes in flown.items()}
-    rows = [["Law", "Recovered", "Height lost, m", "Time to level, s"]]
+    rows = [["Law", "Recovered", "Height lost, m", "Time to level, s", "Sideways, m"]]
     for law, s in summaries.items():
         lost, level = (
             " / ".join(study.figure(s[f"{key}_{part}"], word) for part in ("median", "p95"))
             for key, word in (("height_lost", "crash"), ("time_to_level", "never"))
         )
-        rows.append([law, f"{100 * s['recovered']:.1f} %", lost, level])
-    text = f"{study.table(rows)}\n\nPairs are the median and the 95th percentile."
+        rows.append([law, f"{100 * s['recovered']:.1f} %", lost, level, f"{s['sideways_p95']:.2f}"])
+    text = (
+        f"{study.table(rows)}\n\nPairs are the median and the 95th percentile. Sideways is the "
+        "95th percentile."
+    )
     return Result({"controllers": summaries, "files": list(map(str, files))}, text)
 
 
 def _sweep(
-    configs: dict[str, Config], throws: Releases, detection: float, sweep: str, out: Path | None
+    configs: dict[str, Config], throws: Releases, recovery: Recovery, sweep: str, out: Path | None
 ) -> Result:
     key, values = _parse_sweep(sweep)
     try:
@@ -115,8 +164,7 @@ def _sweep(
             check_laws(case)
     except InputError as error:
         raise InputError(f"--sweep: {error}") from None
-    with Workers(len(cases) * len(throws)) as workers:
-        flown = iter(campaign.fly_all(workers, cases, throws, detection))
+    flown = iter(recovery.fly(cases, throws))
     summaries = {law: [campaign.summary(next(flown)) for _ in values] for law in configs}
     shares = {law: [s["recovered"] for s in summaries[law]] for law in configs}
     limits = {law: values[campaign.last_tolerated(shares[law])] for law in configs}

@@ -14,6 +14,7 @@ from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.config.files import read_entries, sets_for
 from multicopter_attitude.config.margins import trim_warnings
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.studies.recoveries import PAPER, THROW_MODE
 from multicopter_attitude.studies.trim_takeoff import Takeoff, take_off
 from multicopter_attitude.studies.tuning import Tuning
 from multicopter_attitude.studies.workers import Workers
@@ -47,6 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--count", type=int, default=2000, help="throws for each candidate (default: 2000)"
     )
+    parser.add_argument(
+        "--recovery",
+        choices=(THROW_MODE, PAPER),
+        default=THROW_MODE,
+        help="throw_mode holds where it stops, as a flight does (the default); paper flies back "
+        "to the release",
+    )
     study.add_detection_argument(parser)
     parser.add_argument(
         "--also",
@@ -71,8 +79,8 @@ def run(args: argparse.Namespace) -> Result:
     given = sets_for(read_entries(args.params, args.set), config.name)
     config = changed(config, {key: value for key, value in model.items() if key not in given})
     study.option("--count", args.count, 10, 20_000)
-    detection = study.option("--detection", args.detection, 0.0, 1.0, "s")
-    tuning = Tuning(config, args.count, detection, args.also)
+    detection = study.detection_of(args, config)
+    tuning = Tuning(config, args.count, detection, args.also, args.recovery == THROW_MODE)
     most_throws = tuning.most_throws
     if args.out.is_dir():
         raise InputError(f"--out {args.out} is a folder. Name a file, such as tuned.yaml.")
@@ -114,6 +122,7 @@ def run(args: argparse.Namespace) -> Result:
         "file": str(args.out),
         "gains": gains,
         "controller_params": tuned.controller_params,
+        "recovery": args.recovery,
         "lag_range": tuning.lag_range,
         "candidates": tried,
         "complete": complete,
@@ -134,6 +143,7 @@ def _describe(tuning: Tuning, report: dict[tuple[float, float], dict[str, Any]])
     return (
         f"{config.controller} on {config.vehicle.preset}, tuned for motor lags of {1e3 * fast:.0f} "
         f"to {1e3 * slow:.0f} ms and {1e3 * tuning.detection:g} ms of detection time.\n"
+        f"Each throw {'holds where it stops' if tuning.throw_mode else 'flies back'}.\n"
         f"Old -> new gains, on {tuning.count} simulated throws that the search did not see "
         f"(sim.condition {config.sim.condition}):\n\n" + study.table(rows)
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +47,7 @@ class Batch(NamedTuple):
     """Whether leaving the geofence is a failure. Throw mode then also keeps to its start rule."""
 
 
-class Outcomes(NamedTuple):
-    """An entry for each throw."""
-
+class _Measures(NamedTuple):
     height_lost: NDArray[np.float64]
     """From release to the lowest point, in m. Infinite if the vehicle did not recover."""
     time_to_level: NDArray[np.float64]
@@ -58,8 +56,25 @@ class Outcomes(NamedTuple):
     """From the goal, in m."""
     final_rate: NDArray[np.float64]
     """The RMS rate of roll and pitch in the last second, in rad/s. It shows a lasting wobble."""
+
+
+class Outcomes(_Measures):
+    """An entry for each throw. It unpacks as its four fields, so `sideways` stands beside them."""
+
     sideways: NDArray[np.float64] = np.zeros(1)
     """The furthest from the point of release, horizontally, in m."""
+
+    @classmethod
+    def of(cls, *columns: NDArray[np.float64]) -> "Outcomes":
+        """From the fields and then `sideways`."""
+        outcomes = cls(*columns[:-1])
+        outcomes.sideways = columns[-1]
+        return outcomes
+
+    @classmethod
+    def joined(cls, parts: Iterable["Outcomes"]) -> "Outcomes":
+        columns = zip(*((*part, part.sideways) for part in parts), strict=True)
+        return cls.of(*map(np.concatenate, columns))
 
 
 def fly(batch: Batch, progress: Callable[[float], object] = lambda throws: None) -> Outcomes:
@@ -90,7 +105,7 @@ def fly(batch: Batch, progress: Callable[[float], object] = lambda throws: None)
         & (tilt_of(state.attitude) < LEVEL)
         & (state.velocity_world.norm() < AT_REST)
     )
-    return Outcomes(
+    return Outcomes.of(
         np.where(recovered, np.maximum(start.position.z - lowest, 0.0), np.inf),
         levelled,
         (state.position - control.goal.position).norm(),

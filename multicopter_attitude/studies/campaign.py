@@ -33,10 +33,7 @@ def fly_all(
             for i, part in enumerate(parts)
         ]
     )
-    return [
-        Outcomes(*map(np.concatenate, zip(*flown[i : i + len(parts)], strict=True)))
-        for i in range(0, len(flown), len(parts))
-    ]
+    return [Outcomes.joined(flown[i : i + len(parts)]) for i in range(0, len(flown), len(parts))]
 
 
 def summary(outcomes: Outcomes) -> dict[str, float]:

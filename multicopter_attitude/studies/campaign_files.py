@@ -16,13 +16,14 @@ MAX_DOTS = 3000
 
 def write_outcomes(path: Path, releases: Releases, flown: Mapping[str, Outcomes]) -> Path:
     """A row for each throw. `throws --from` reads the file back."""
-    names = [f"{measure}_{law}" for measure in ("lost", "level") for law in flown]
+    names = [f"{measure}_{law}" for measure in ("lost", "level", "sideways") for law in flown]
     lost = [outcomes.height_lost for outcomes in flown.values()]
     level = [outcomes.time_to_level for outcomes in flown.values()]
+    sideways = [np.broadcast_to(o.sideways, len(releases)) for o in flown.values()]
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         writer.writerow([*COLUMNS, *names])
-        for row in np.column_stack([releases, *lost, *level]):
+        for row in np.column_stack([releases, *lost, *level, *sideways]):
             writer.writerow(f"{value:.9g}" for value in row)
     return path
 

@@ -12,8 +12,9 @@ _STYLES = {
     "rotation_vector": ("#E69F00", "-"),
     "quaternion_tilt": ("#009E73", "-."),
     "proportional_tilt": ("#0072B2", "--"),
+    "predictive_tilt": ("#CC79A7", "-"),
 }
-_OWN_COLOURS = ("#000000", "#CC79A7", "#56B4E9")
+_OWN_COLOURS = ("#000000", "#56B4E9", "#999999")
 
 
 def style(law: str, laws: Sequence[str] = ()) -> dict[str, Any]:

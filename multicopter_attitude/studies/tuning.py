@@ -28,6 +28,10 @@ STEPS = (1.3, 1.3, 1.14, 1.14, 1.07)
 """The factor by which each round of the search tries to change each gain."""
 FAILURE_COST = 10.0
 """A failed throw counts as this many metres lost."""
+SIDEWAYS_COST = 0.25
+"""Metres lost that each metre sideways counts as. A room has walls too."""
+DETECTION_ROOM = 0.5
+"""Metres by which throw mode's throws are released higher, as its default least height asks."""
 GOOD_TAKEOFF = Takeoff(lurch=0.16, heading_deg=2.0)
 """Within this a take-off costs nothing. A throw alone would let the search drop the trim."""
 MOST_DERIVATIVE = 3.2
@@ -61,6 +65,8 @@ class Tuning:
     count: int
     detection: float = 0.0
     own_keys: Sequence[str] = ()
+    throw_mode: bool = False
+    """Whether the throws fly throw mode's recovery, and not back to the release."""
 
     @property
     def lag_range(self) -> tuple[float, float]:
@@ -111,7 +117,7 @@ class Tuning:
         """
         throws, lags = self._throws(_SEARCH), np.linspace(*self.lag_range, self.count)
         late = DELAY_MARGIN * (np.arange(self.count) % 4 == 0)
-        first = Batch(self.config, throws, self.detection, -1, lags, late)
+        first = Batch(self.config, throws, self.detection, -1, lags, late, self.throw_mode)
         costs: dict[tuple[float, ...], float] = {}
 
         @functools.cache
@@ -146,15 +152,17 @@ class Tuning:
             for lag, delay in self.conditions
             for config in (self.config, tuned)
         ]
-        flown = campaign.fly_all(workers, cases, self._throws(_REPORT), self.detection)
+        flown = campaign.fly_all(
+            workers, cases, self._throws(_REPORT), self.detection, self.throw_mode
+        )
         return [
             {"before": campaign.summary(before), "after": campaign.summary(after)}
             for before, after in zip(flown[::2], flown[1::2], strict=True)
         ]
 
     def _throws(self, purpose: int) -> releases.Releases:
-        config = self.config
-        return releases.draw(self.count, (config.sim.seed, purpose), config.flight.floor_height)
+        floor = self.config.flight.floor_height + DETECTION_ROOM * self.throw_mode
+        return releases.draw(self.count, (self.config.sim.seed, purpose), floor)
 
     def _config_at(self, point: tuple[float, ...]) -> Config:
         values: dict[str, Any] = {
@@ -174,8 +182,9 @@ class Tuning:
 
 
 def cost(outcomes: Outcomes) -> float:
-    """Mean metres lost. A vehicle that ends away from its goal, or wobbling, costs more."""
+    """Mean metres lost. Going sideways, and ending off the goal or in a wobble, cost more."""
     each = outcomes.height_lost + outcomes.final_distance + outcomes.final_rate
+    each = each + SIDEWAYS_COST * outcomes.sideways
     return float(np.fmin(each, FAILURE_COST).mean())
 
 
