@@ -104,7 +104,7 @@ def _check_room(config: Config, recovery: Recovery, throws: Releases) -> None:
         raise InputError(problem)
     outside = beyond(fence_of(config), releases.state_of(throws).position) >= 0.0
     if outside.any():
-        place = describe(throws[outside.argmax(), :3])
+        place = describe(throws[outside.argmax(), :3].tolist())
         raise InputError(
             f"A throw is released at {place}, outside the room. Give your own with --from, or "
             "let the simulated hand throw to suit the room with --recovery throw_mode."
