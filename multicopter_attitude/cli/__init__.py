@@ -32,6 +32,7 @@ VERBS = {
     "export": "Write one body's estimated state as CSV.",
     "paper": "Compute and draw the paper's figures.",
     "throws": "Fly a campaign of simulated throws.",
+    "animate": "Draw one simulated throw under several laws, as a GIF.",
     "tune": "Search for gains that hold a trim and recover from throws.",
     "faults": "Fly a campaign of simulated flights with random faults.",
 }
