@@ -16,10 +16,12 @@ from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.flight.preflight import throw_refusals
 from multicopter_attitude.launching.processes import node
+from multicopter_attitude.missions import throw_rule
 from multicopter_attitude.replay.journal import Setup
 from multicopter_attitude.sim.hand import high_throw
 from multicopter_attitude.sim.noise import Noise
 from multicopter_attitude.sim.throwing import release_for
+from multicopter_attitude.studies import hand_motions
 from multicopter_attitude.studies.releases import row_of
 
 RISING = {"throw.start": "rising"}
@@ -68,6 +70,26 @@ def test_the_motors_start_only_while_it_rises_above_chest_height(height, upward,
     let_go(flown, Vec3(0.0, 0.0, upward))
     flown.wait(0.6)
     assert (first_thrust(flown) < math.inf) == starts
+
+
+@pytest.mark.parametrize("seed", [167, 191])
+def test_a_wide_shake_would_start_the_motors_if_its_downstroke_were_forgotten(monkeypatch, seed):
+    config = changed(Config(), RISING)
+    shaken = hand_motions.handle(config, seed)
+    assert (shaken.motion, shaken.started) == ("hard_shake", False)
+    monkeypatch.setattr(throw_rule, "DOWNSTROKE_MEMORY", -math.inf)
+    assert hand_motions.handle(config, seed).violation == "shaken"
+
+
+def test_a_wind_up_only_delays_the_start_of_the_slowest_throw():
+    delays = []
+    for dip in (0.0, -1.0):
+        flown = waiting(RISING, (0.0, 0.0, 1.2))
+        let_go(flown, Vec3(0.0, 0.0, dip))
+        released = let_go(flown, Vec3(0.0, 0.0, 2.0 - dip))
+        flown.until("flying", 4.0)
+        delays.append(first_thrust(flown) - released)
+    assert delays[0] < 0.1 < delays[1] < 0.17
 
 
 def refusals(values, ceiling):

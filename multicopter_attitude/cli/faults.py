@@ -97,7 +97,7 @@ def _hands(config: Config, seeds: range) -> Result:
         partial(hand_motions.handle, config), seeds, "motion"
     )
     rows = [["motion", "tried", "started", "lowest start m", "weakest fall g"]]
-    for motion in hand_motions.MOTIONS:
+    for motion in hand_motions.motions_for(config):
         some = [result for result in results if result.motion == motion]
         starts = [(result.height, result.fall) for result in some if result.started]
         least = [f"{min(column):.2f}" for column in zip(*starts, strict=True)] or ["-", "-"]
@@ -108,10 +108,11 @@ def _hands(config: Config, seeds: range) -> Result:
         f"Motion {r.seed}, {r.motion}: started at {r.height:.2f} m with {r.fall:.2f} g downward."
         for r in wrong
     ]
+    shaken = " by shaking," * (config.throw.start == "rising")
     lines.append(
-        f"{len(results)} motions: {len(wrong)} started the motors below "
+        f"{len(results)} motions: {len(wrong)} started the motors{shaken} below "
         f"{config.throw.min_height:g} m or with less than {hand_motions.LEAST_FALL:g} g downward."
     )
-    counts = {name: sum(r.violation == name for r in wrong) for name in ("too_low", "not_falling")}
+    counts = {name: sum(r.violation == name for r in wrong) for name in hand_motions.VIOLATIONS}
     data = {"count": len(results), "violations": counts, "motions": [r._asdict() for r in results]}
     return Result(data, "\n".join(lines), ok=not wrong)

@@ -22,6 +22,7 @@ from multicopter_attitude.flight.status import StatusReporter
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.logic import Handlers, NodeLogic
 from multicopter_attitude.interfaces.messages import Graph, Pose, Reply
+from multicopter_attitude.missions.throw_rule import ShakeWatch
 
 
 class Bridge(NodeLogic):
@@ -51,6 +52,7 @@ class Bridge(NodeLogic):
         self.sequencer = sequencer = Sequencer(config, machine, self.handshake)
         self.reporter = StatusReporter(config.name, machine, self.handshake, sequencer, self._emit)
         self.free_fall = FreeFallDetector()
+        self.shake = ShakeWatch(config)
         self.evidence = FrameEvidence()
         self.pacer = Pacer(config.crazyswarm2.command_rate)
         self.cycles = OpenCycles()
@@ -197,7 +199,8 @@ class Bridge(NodeLogic):
     def _watch_for_throw(self, now: float) -> None:
         seen, tracker = self._conditions(now), self.navigator.tracker
         falling = self.free_fall.falling(tracker.time, tracker.clock, seen.state.position)
-        if falling and self.machine.catch(seen):
+        thrown = self.shake.confirmed(tracker.time, seen.state, falling)
+        if thrown and self.machine.catch(seen._replace(state=thrown)):
             self.navigator.motion.upset(now)
 
     def _announce(self, before: str, code: str, text: str) -> None:

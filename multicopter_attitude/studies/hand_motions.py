@@ -17,12 +17,17 @@ from multicopter_attitude.sim.faults import KINDS
 from multicopter_attitude.sim.offline import OfflineFlight, VehicleNodes
 
 MOTIONS = ("carry", "shake", "turn_over", "put_down", "toss")
+HARD_SHAKE = "hard_shake"
+"""Under `throw.start: rising` it joins the others, which are too slow to try that rule."""
 MOCAP_RATES = (60.0, 100.0, 120.0, 240.0, 360.0)
 SECONDS = 2.0
 LEAST_FALL = 0.7
 """In g. No start is allowed unless the vehicle fell so hard, on average over SPAN seconds that
 lie within the last LOOK_BACK."""
 SPAN, LOOK_BACK = 0.05, 0.12
+STROKE, HARDEST_SHAKE = 0.5, 5.0
+"""The most for a hard shake: metres from bottom to top, and g."""
+VIOLATIONS = ("too_low", "not_falling", "shaken")
 Array = NDArray[np.float64]
 
 
@@ -83,10 +88,15 @@ def waiting_in_hand(config: Config, position: Vec3) -> tuple[OfflineFlight, Vehi
     return flight, stack
 
 
+def motions_for(config: Config) -> tuple[str, ...]:
+    return (*MOTIONS, HARD_SHAKE) if config.throw.start == "rising" else MOTIONS
+
+
 def handle(config: Config, seed: int) -> Handling:
     """One seeded motion, through the whole of the nodes' logic."""
     rng = np.random.default_rng([config.sim.seed, seed])
-    motion, rate = MOTIONS[seed % len(MOTIONS)], float(rng.choice(MOCAP_RATES))
+    motions = motions_for(config)
+    motion, rate = motions[seed % len(motions)], float(rng.choice(MOCAP_RATES))
     burst = float(rng.choice((0.0, 0.0, 0.01)))
     scene = {"sim.seed": int(rng.integers(2**32)), "sim.mocap_rate": rate, "sim.mocap_burst": burst}
     config = changed(config, scene | {"sim.enabled": True, "sim.faults": ()})
@@ -111,6 +121,8 @@ def handle(config: Config, seed: int) -> Handling:
         violation = "too_low"
     elif started and fall < LEAST_FALL:
         violation = "not_falling"
+    elif started and "shake" in motion and config.throw.start == "rising":
+        violation = "shaken"
     return Handling(seed, motion, rate, tuple(faults), started, height, fall, violation)
 
 
@@ -133,6 +145,9 @@ def _script(motion: str, rng: np.random.Generator) -> tuple[Array, Array]:
     elif motion == "shake":
         acceleration += waves(1.5, 7.0, rng.uniform(0.3, 1.5) * GRAVITY) * (0.3, 0.3, 1.0)
         rate *= 4.0
+    elif motion == HARD_SHAKE:
+        acceleration[:, 2] += _strokes(time[:, 0], rng)
+        rate *= 4.0
     elif motion == "turn_over":
         acceleration += waves(0.8, 2.5, 0.3 * GRAVITY)
         rate += waves(0.2, 0.6, rng.uniform(3.0, 12.0))
@@ -144,3 +159,12 @@ def _script(motion: str, rng: np.random.Generator) -> tuple[Array, Array]:
         acceleration += pulse(start, swing) + pulse(start + swing + duration, swing)
         acceleration -= pulse(start + swing, duration)
     return acceleration, rate
+
+
+def _strokes(time: Array, rng: np.random.Generator) -> Array:
+    """The acceleration of a shake at 1 to 4 Hz, most often slow, that rises at 1 m/s or more."""
+    pace = 2.0 * math.pi * 4.0 ** rng.uniform() ** 1.5
+    amplitude = rng.uniform(1.0 / pace, min(0.5 * STROKE, HARDEST_SHAKE * GRAVITY / pace**2))
+    built_up = np.sin(0.5 * math.pi * np.minimum(time / rng.uniform(0.5, 1.0), 1.0)) ** 2
+    height = amplitude * built_up * np.sin(pace * time + rng.uniform(0.0, 2.0 * math.pi))
+    return np.diff(height, 2, prepend=0.0, append=2.0 * height[-1] - height[-2]) / STEP**2
