@@ -1,7 +1,6 @@
 """Laws whose memory a test can work out by itself. They fly as the paper's does."""
 
 import numpy as np
-from flights import Flown
 
 from multicopter_attitude.control.laws import ProportionalTilt
 
@@ -28,17 +27,3 @@ class Hoarder(ProportionalTilt):
 
 
 ODOMETER, HOARDER = "remembering_laws:Odometer", "remembering_laws:Hoarder"
-
-
-def swapping(bag, laws=(HOARDER, "rotation_vector", ODOMETER)):
-    """Takes off under the odometer, and flies half a second under each of `laws`."""
-    flown = Flown(None, {"controller": ODOMETER, "spare_controllers": [HOARDER]}, bag=bag)
-    flown.wait(1.1)
-    assert flown.request("takeoff").ok
-    flown.until("flying")
-    for law in laws:
-        assert flown.stack.call("attitude", "parameters", {"controller": law}).ok
-        flown.wait(0.5)
-    assert flown.request("stop").ok
-    flown.wait(0.1)
-    return flown

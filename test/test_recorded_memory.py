@@ -5,10 +5,25 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from remembering_laws import HOARDER, ODOMETER, swapping
+from flights import Flown
+from remembering_laws import HOARDER, ODOMETER
 from verbs import export, report, stacked
 
 from multicopter_attitude.interfaces import cdr
+
+
+def swapping(bag, laws=(HOARDER, "rotation_vector", ODOMETER)):
+    """Takes off under the odometer, and flies half a second under each of `laws`."""
+    flown = Flown(None, {"controller": ODOMETER, "spare_controllers": [HOARDER]}, bag=bag)
+    flown.wait(1.1)
+    assert flown.request("takeoff").ok
+    flown.until("flying")
+    for law in laws:
+        assert flown.stack.call("attitude", "parameters", {"controller": law}).ok
+        flown.wait(0.5)
+    assert flown.request("stop").ok
+    flown.wait(0.1)
+    return flown
 
 
 def test_export_has_each_number_just_while_a_law_kept_it(tmp_path):

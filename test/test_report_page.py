@@ -9,11 +9,12 @@ import pytest
 from flights import Flown
 from foreign_bags import NAMED, circle, write
 from known_throws import drawn, thrown
-from remembering_laws import swapping
+from remembering_laws import HOARDER
 from verbs import report
 
 from multicopter_attitude.analysis import report as reporting
 from multicopter_attitude.analysis.plots import extremes
+from multicopter_attitude.control.algebra import ZERO
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 TIME_PLOTS = "[...document.querySelectorAll('#panels .js-plotly-plot')]"
@@ -84,12 +85,13 @@ def test_plots_zoom_together_by_dragging_and_from_a_finding(show, tmp_path):
     assert page.evaluate(RANGES) == whole
 
 
-def test_a_throws_button_zooms_all_plots_to_it(show, tmp_path):
-    released, truth = thrown(tmp_path / "bag", drawn(2), {"controller": "predictive_tilt"})
+def test_a_throws_button_zooms_all_plots_and_256_numbers_of_memory_take_six(show, tmp_path):
+    release = drawn(2)._replace(velocity_world=ZERO)
+    released, truth = thrown(tmp_path / "bag", release, {"controller": HOARDER})
     page = show(tmp_path / "bag")
     head, row = (page.locator(f"#upsets {tag}").all_inner_texts() for tag in ("th", "td"))
     cells = dict(zip(head, row, strict=True))
-    assert (cells["Law"], cells["Outcome"]) == ("predictive_tilt", "recovered")
+    assert (cells["Law"], cells["Outcome"]) == (HOARDER, "recovered")
     assert float(cells["Sideways,\xa0m"]) == pytest.approx(truth.sideways, abs=0.015)
     page.click("#upsets button")
     (start, stop), *others = page.evaluate(RANGES)
@@ -97,18 +99,14 @@ def test_a_throws_button_zooms_all_plots_to_it(show, tmp_path):
     assert start == pytest.approx(released - 0.5, abs=0.01)
     assert 1.2 < stop - released < 4.0
 
-
-def test_a_memory_of_256_numbers_takes_six_plots_and_an_array_shows_its_bounds(show, tmp_path):
-    flown = swapping(tmp_path / "bag").finish()
-    page = show(tmp_path / "bag")
     titles = page.locator("#panels h3").all_inner_texts()
     names = [title.partition(": ")[2] for title in titles if title.startswith("Law's memory")]
-    assert names == ["seconds", "place", "ramp", "a", "b", "the rest"]
+    assert names == ["seconds", "ramp", "a", "b", "c", "the rest"]
     plot = titles.index("Law's memory: ramp")
     lines = dict(page.evaluate(f"{TIME_PLOTS}[{plot}].data.map(t => [t.name, [...t.y]])"))
-    ramps = [kept.values for kept in flown.values("memory") if "ramp_0" in kept.values]
-    assert lines["least of 246"] == pytest.approx([ramp["ramp_0"] for ramp in ramps])
-    assert lines["greatest of 246"] == pytest.approx([ramp["ramp_245"] for ramp in ramps])
+    heights = -np.array(lines["least of 246"])  # The ramp runs from -z to 2 z.
+    assert heights.min() == pytest.approx(release.position.z - truth.height_lost, abs=0.01)
+    assert lines["greatest of 246"] == pytest.approx(2.0 * heights)
 
 
 def test_names_stay_text_and_a_thinned_curve_keeps_its_spike(show, tmp_path, monkeypatch):
