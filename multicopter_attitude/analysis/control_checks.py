@@ -104,7 +104,7 @@ def _oscillation(cycles: Cycles) -> Iterator[Finding]:
     told: list[Finding] = []
     planned = np.isfinite(cycles.reference.values).all(axis=1)
     for name, values, least in channels:
-        rows = cycles.flying & np.isfinite(values) & planned
+        rows = cycles.flying & ~cycles.disturbed & np.isfinite(values) & planned
         for start, stop, hertz, size in _swings(cycles.times[rows], values[rows], least):
             # One wobble shows in several channels.
             if any(start < f.time + f.duration and f.time < stop for f in told):

@@ -13,6 +13,7 @@ from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.analysis.upsets import PAYLOAD, PUSH, RECOVERED, THROW, RecordedUpset
 from multicopter_attitude.bag.series import Array, Series, text_at
 from multicopter_attitude.control.algebra import Vec3
+from multicopter_attitude.control.recovery import RECOVERED_SPEED, RECOVERED_TILT
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.missions.airspace import describe
@@ -20,6 +21,8 @@ from multicopter_attitude.missions.airspace import describe
 LEVEL = math.radians(10.0)
 NOT_STARTED = "not_started"
 """The outcome of a free fall for which the motors stayed off."""
+UNSETTLED = "unsettled"
+"""That of a push or a payload which still moved the vehicle when something else came."""
 LOOK_BACK = 4.0
 """Seconds of poses before an upset: the longest fall, and some to learn the cameras' rate."""
 
@@ -73,6 +76,8 @@ def _result(track: Track, cycles: Cycles, upset: RecordedUpset) -> UpsetResult:
     moved = path.values[:, :3] - origin
     if upset.kind in (PUSH, PAYLOAD):
         moved -= _planned(cycles, path.times)
+        if not _settled(path, moved):
+            return result._replace(outcome=UNSETTLED)
     return result._replace(
         height_lost=max(0.0, -float(moved[:, 2].min())),
         sideways=float(np.hypot(moved[:, 0], moved[:, 1]).max()),
@@ -144,6 +149,14 @@ def _planned(cycles: Cycles, times: Array) -> Array:
     """How far the reference has moved by each of `times`, since the first."""
     places = cycles.reference.rows(np.isfinite(cycles.reference.values[:, 0])).held(times)[:, :3]
     return np.nan_to_num(places - places[0])
+
+
+def _settled(path: Series, moved: Array) -> bool:
+    """No event tells that a push is over. `moved` is apart from the reference's own motion."""
+    first = int(np.searchsorted(path.times, path.times[-1] - release.WINDOW))
+    seconds = path.times[-1] - path.times[first]
+    level = tilt_of(path.rows(-1).attitude) < RECOVERED_TILT
+    return bool(level and math.dist(moved[-1], moved[first]) < RECOVERED_SPEED * seconds)
 
 
 def described(result: UpsetResult) -> str:

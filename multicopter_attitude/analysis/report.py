@@ -16,6 +16,7 @@ from multicopter_attitude.analysis.imbalance import Trim, trims_of
 from multicopter_attitude.analysis.recoveries import UpsetResult, results_of
 from multicopter_attitude.analysis.remembered import memory_curves
 from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.analysis.upsets import during
 from multicopter_attitude.bag.bodies import load_bodies
 from multicopter_attitude.bag.reader import Bag, open_bag
 from multicopter_attitude.bag.series import Array, Body, Changes, Series, text_at
@@ -124,9 +125,14 @@ def _subject(bag: Bag, body: Body, poses: dict[str, Series], most: int) -> Subje
 
 
 def _identified(track: Track, cycles: Cycles) -> Identification:
-    poses, sent = track.good, cycles.sent
+    """A push is a force that no command explains, and a payload would pass for weak motors."""
+    poses, times = track.good, cycles.sent.times
+    sent = cycles.sent.rows(~during(cycles.upsets, times) & (times < cycles.loaded_at))
     places, attitudes = poses.values[:, :3], poses.values[:, 3:]
-    return identify(sent.times, sent.values[:, 0], poses.times, places, attitudes, cycles.config)
+    found = identify(sent.times, sent.values[:, 0], poses.times, places, attitudes, cycles.config)
+    if found.delay is None and cycles.loaded_at < math.inf:
+        return found._replace(text=f"{found.text} Only what came before the payload counts.")
+    return found
 
 
 def _errors(cycles: Cycles) -> list[dict[str, Any]]:

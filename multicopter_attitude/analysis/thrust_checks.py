@@ -28,7 +28,7 @@ _IF_LIGHT = (
 def check_thrust(cycles: Cycles, upsets: Sequence[Finding] = ()) -> Iterator[Finding]:
     """Sets the thrust that was sent against the momentum that came of it, on any path.
 
-    During the `upsets`, either of the two is not known.
+    During the `upsets`, either of the two is not known. Nor is the mass after a payload.
     """
     times = cycles.times
     thrust = cycles.sent.held(times)[:, 0]
@@ -37,11 +37,13 @@ def check_thrust(cycles: Cycles, upsets: Sequence[Finding] = ()) -> Iterator[Fin
         (times[part][0], _needed(cycles, lift, part), cycles.position_error.z[part][-1])
         for part in cycles.seconds_aloft
         if not any(f.time - 1.0 < times[part.start] < f.time + f.duration + 0.5 for f in upsets)
+        and times[part.start] < cycles.loaded_at
     ]
     table = np.array([row for row in seconds if np.isfinite(row).all()]).reshape(-1, 3)
     if len(table) >= 3:
         yield from _weight(cycles, *table.T)
     full = _at_full_thrust(cycles, thrust, lift)
+    full = full[full[:, 0] < cycles.loaded_at]
     heavy = (_too_heavy(cycles, table[:, :2], full, *flight) for flight in cycles.flights)
     if first := next(filter(None, heavy), None):
         yield first

@@ -7,6 +7,7 @@ import numpy as np
 
 from multicopter_attitude.bag.series import Array, Body
 from multicopter_attitude.interfaces import modes
+from multicopter_attitude.interfaces.messages import Event
 
 THROW, PUSH, PAYLOAD = "throw", "push", "payload"
 RECOVERED, UNFINISHED = "recovered", "unfinished"
@@ -69,7 +70,14 @@ def _outcome(body: Body, start: float, end: float) -> str:
     """A recovery outside the geofence is followed at once by that failsafe, which then counts."""
     first = max(start, end - TOGETHER)
     events = [event for time, event in body.events if first <= time < end + TOGETHER]
-    if failure := next((event for event in events if event.level == "error"), None):
+    if failure := next((event for event in events if _ends(event)), None):
         return str(failure.code)
     after = [mode for time, mode in body.modes if time <= end][-1:]
     return RECOVERED if set(after) <= {modes.FLYING, modes.LANDING} else after[0]
+
+
+def _ends(event: Event) -> bool:
+    """A law that fails is an error too, but the default law flies on."""
+    return event.code == "called_off" or (
+        event.level == "error" and event.code != "controller_failed"
+    )
