@@ -5,14 +5,16 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from multicopter_attitude.cli import lab
+from multicopter_attitude.cli import before_throw, lab
 from multicopter_attitude.cli.common import Result, add_config_arguments
 from multicopter_attitude.cli.defaults import describe_fence, load_with_defaults
+from multicopter_attitude.cli.flights import mission_of
 from multicopter_attitude.cli.rehearsal import rehearsed
 from multicopter_attitude.cli.ros import node_arguments
 from multicopter_attitude.config import Config, changed, flatten
 from multicopter_attitude.config.margins import THIN_MARGIN, mass_limit, thrust_margin
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.flight.preflight import throw_refusals
 from multicopter_attitude.lab.review import CheckFinding, fixes_as_yaml
 from multicopter_attitude.launching.lab import Programs, require_programs
 from multicopter_attitude.launching.processes import flight_processes
@@ -36,6 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", type=float, default=20.0, help="for --frames: 4 to 300, by default 20"
     )
+    parser.add_argument(
+        "--mission", metavar="M", help="if it has a throw, tell how to throw, and the share caught"
+    )
     lab.add_lab_arguments(parser)
     add_config_arguments(parser)
 
@@ -54,6 +59,8 @@ def run(args: argparse.Namespace) -> Result:
     if args.file_only and not all(config.crazyswarm2.config_file for config in configs):
         raise InputError("--file-only needs the path of Crazyswarm2's crazyflies.yaml.")
     findings = lab.review_file(configs) + lab.review_fence(args, configs) + _settings(configs)
+    throws, told = _throws(args, configs)
+    findings += throws
     frames: dict[str, Any] = {}
     if programs.server_file and not args.file_only and not _passes(findings):
         findings.append(CheckFinding("info", "not_started", "Crazyswarm2 was not started."))
@@ -67,6 +74,7 @@ def run(args: argparse.Namespace) -> Result:
         "frames": frames,
         "parameters": {config.name: flatten(config) for config in configs},
         "thrust_margin": {config.name: thrust_margin(config) for config in configs},
+        **before_throw.as_json(told),
     }
     verdict = "Nothing must change." if _passes(findings) else "Do not fly yet."
     return Result(data, f"{lab.describe(findings)}\n{verdict}".lstrip(), _passes(findings))
@@ -100,6 +108,25 @@ def _thrust(config: Config) -> CheckFinding:
         f"{1e3 * mass_limit(config):.0f} g or less, and do not throw it."
     )
     return CheckFinding("warning", "thrust_margin", text)
+
+
+def _throws(
+    args: argparse.Namespace, configs: list[Config]
+) -> tuple[list[CheckFinding], dict[str, before_throw.Briefing]]:
+    if args.frames:
+        return [], {}
+    missions, findings = [mission_of(args, config) for config in configs], []
+    told = before_throw.briefings(configs, missions)
+    for config, mission in zip(configs, missions, strict=True):
+        own = told[config.name].findings if config.name in told else []
+        if thrown := before_throw.thrown_with(config, mission):
+            level = "error" if mission else "warning"
+            own = own or [
+                CheckFinding(level, code, f"A throw would be refused. {text}")
+                for code, text in throw_refusals(thrown)
+            ]
+        findings += [each._replace(text=f"{config.name}: {each.text}") for each in own]
+    return findings, told
 
 
 def _live(

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from multicopter_attitude.bag.writer import new_bag_path
+from multicopter_attitude.cli.before_throw import Briefing, as_json
 from multicopter_attitude.cli.common import Result, add_config_arguments, given_entries
 from multicopter_attitude.cli.defaults import load_with_defaults
 from multicopter_attitude.cli.rehearsal import rehearsed
@@ -51,14 +52,18 @@ def add_flight_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_arguments(parser)
 
 
+def mission_of(args: argparse.Namespace, config: Config) -> Mission | None:
+    wanted = args.mission or config.mission or "none"
+    return None if wanted == "none" else load_mission(wanted)
+
+
 def plan_flight(args: argparse.Namespace, simulated: bool) -> Plan:
     """Reads and checks all input, before anything is started or written."""
     entries = given_entries(args)
     common = trajectory_mission(args.trajectory) if args.trajectory else None
     configs, missions = [], []
     for config in load_with_defaults(args, simulated):
-        wanted = args.mission or config.mission or "none"
-        mission = common or (None if wanted == "none" else load_mission(wanted))
+        mission = common or mission_of(args, config)
         given = sets_for(entries, config.name)
         scene = {k: v for k, v in (mission.scene if mission else {}).items() if k not in given}
         faults = (*scene.get("sim.faults", config.sim.faults), *args.fault)
@@ -110,10 +115,13 @@ def _check_missions(configs: Sequence[Config], missions: Sequence[Mission | None
         claims.append(Claim(config.name, True, track))
 
 
-def flight_result(outcomes: Mapping[str, tuple[str, str]], bag: Path) -> Result:
+def flight_result(
+    outcomes: Mapping[str, tuple[str, str]], bag: Path, told: Mapping[str, Briefing] | None = None
+) -> Result:
     """`outcomes` has each vehicle's outcome and its reason. The worst stands for the flight."""
     worst, reason = min(outcomes.values(), key=lambda pair: _WORST_FIRST.index(pair[0]))
     vehicles = {name: {"outcome": what, "reason": why} for name, (what, why) in outcomes.items()}
     lines = [f"{name}: {what}. {why}".strip() for name, (what, why) in outcomes.items()]
     data = {"outcome": worst, "reason": reason, "bag": str(bag), "vehicles": vehicles}
+    data |= as_json(told or {})
     return Result(data, "\n".join([*lines, f"Bag: {bag}"]), ok=worst == "landed")

@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 from multicopter_attitude.bag.writer import claim_path
+from multicopter_attitude.cli.before_throw import tell
 from multicopter_attitude.cli.common import Result
 from multicopter_attitude.cli.flights import Plan, add_flight_arguments, flight_result, plan_flight
 from multicopter_attitude.cli.lab import (
@@ -20,6 +21,7 @@ from multicopter_attitude.cli.lab import (
     with_lab_settings,
 )
 from multicopter_attitude.cli.ros import node_arguments
+from multicopter_attitude.cli.unplanned_throw import briefing_on_request
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.launching.lab import require_programs
 from multicopter_attitude.launching.processes import flight_processes
@@ -57,6 +59,7 @@ def run(args: argparse.Namespace) -> Result:
     ros = node_arguments(args, configs)
     claim_path(plan.bag)
     try:
+        told = tell(plan.configs, plan.missions)  # Before any node needs the processor.
         keep_private(args)
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -73,8 +76,9 @@ def run(args: argparse.Namespace) -> Result:
             )
             if programs.server_file:
                 await_server(session)
-            session.fly(plan.missions)
+            with briefing_on_request(session, told):
+                session.fly(plan.missions)
     finally:
         if not any(plan.bag.iterdir()):
             plan.bag.rmdir()
-    return flight_result(session.outcomes(), plan.bag)
+    return flight_result(session.outcomes(), plan.bag, told)

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from multicopter_attitude.bag.background import BackgroundWriter
 from multicopter_attitude.bag.writer import claim_path
+from multicopter_attitude.cli.before_throw import tell
 from multicopter_attitude.cli.common import Result
 from multicopter_attitude.cli.flights import add_flight_arguments, flight_result, plan_flight
 from multicopter_attitude.errors import InputError
@@ -26,6 +27,7 @@ def run(args: argparse.Namespace) -> Result:
     if not any(plan.missions):
         raise InputError("Give --mission or --trajectory, as in --mission hover.")
     claim_path(plan.bag)
+    told = tell(plan.configs, plan.missions)
     epoch = time.time_ns()
     bag = BackgroundWriter(plan.bag, plan.configs, epoch)
     progress = tqdm(bar_format="{n} s flown", leave=False, disable=None)
@@ -54,4 +56,5 @@ def run(args: argparse.Namespace) -> Result:
                     file=sys.stderr,
                 )
     pilots = {stack.config.name: stack.pilot for stack in flight.stacks if stack.pilot}
-    return flight_result({name: (p.outcome, p.reason) for name, p in pilots.items()}, plan.bag)
+    outcomes = {name: (pilot.outcome, pilot.reason) for name, pilot in pilots.items()}
+    return flight_result(outcomes, plan.bag, told)
