@@ -72,7 +72,7 @@ class Handshake(Stateful):
             self._emit("read_parameters", list(self._settings))
         else:
             self._enter("writing", now + REPLY_TIMEOUT)
-            self._write(self._settings | (THROW_SETTINGS if for_throw else {}))
+            self.write(self._settings | (THROW_SETTINGS if for_throw else {}))
 
     def read(self, now: float, found: Mapping[str, Any]) -> None:
         """`found` holds the server's ROS parameters that bear on ours, by their full names."""
@@ -140,16 +140,16 @@ class Handshake(Stateful):
     def end_throw(self) -> None:
         if self.for_throw:
             self.for_throw = False
-            self._write({key: self._settings[key] for key in THROW_SETTINGS})
+            self.write({key: self._settings[key] for key in THROW_SETTINGS})
 
     def put_back(self, now: float) -> None:
         if self.originals:
             self._enter("restoring", now + REPLY_TIMEOUT)
-            self._write(self.originals)
+            self.write(self.originals)
         else:
             self._enter("restored", -math.inf)
 
-    def _write(self, values: Settings) -> None:
+    def write(self, values: Settings) -> None:
         self.writes += 1
         self._emit("write_parameters", values)
 

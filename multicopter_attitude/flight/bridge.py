@@ -19,10 +19,14 @@ from multicopter_attitude.flight.pacing import OpenCycles, Pacer, RateMeter
 from multicopter_attitude.flight.preflight import Conditions
 from multicopter_attitude.flight.sequencer import STARTS, Sequencer
 from multicopter_attitude.flight.status import StatusReporter
+from multicopter_attitude.flight.upsetter import Upsetter
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.logic import Handlers, NodeLogic
-from multicopter_attitude.interfaces.messages import Graph, Pose, Reply
+from multicopter_attitude.interfaces.messages import Graph, Pose, Reply, Task
 from multicopter_attitude.missions.throw_rule import ShakeWatch
+
+MISSED_IN_A_TUMBLE = 4
+"""Cycles without a wrench, after which the bridge stands in for the law that should catch it."""
 
 
 class Bridge(NodeLogic):
@@ -36,6 +40,7 @@ class Bridge(NodeLogic):
         "request": str,
         "halt": None,
         "takeoff_refused": str,
+        "upset": Task,
         "shutdown": None,
         "graph": Graph,
         "rate_log": RateLog,
@@ -49,6 +54,7 @@ class Bridge(NodeLogic):
         self.navigator = Navigator(config, self._epoch)
         self.machine = machine = ModeMachine(config, self._announce)
         self.handshake = Handshake(config.name, preset_of(config), settings_of(config), self._emit)
+        self.upsetter = Upsetter(config, machine, self.handshake, self._emit)
         self.sequencer = sequencer = Sequencer(config, machine, self.handshake)
         self.reporter = StatusReporter(config.name, machine, self.handshake, sequencer, self._emit)
         self.free_fall = FreeFallDetector()
@@ -73,6 +79,7 @@ class Bridge(NodeLogic):
             "request": self._on_request,
             "halt": self._on_halt,
             "takeoff_refused": self._on_takeoff_refused,
+            "upset": self.upsetter.ask,
             "shutdown": self._on_shutdown,
             "graph": self._on_graph,
             "rate_log": self._on_rate_log,
@@ -103,6 +110,7 @@ class Bridge(NodeLogic):
         self.stamp = stamp = max(self.stamp + 1, self.epoch + round(now * 1e9))
         seen, machine = self._conditions(now), self.machine
         self.sequencer.update(seen, self.thrust_at)
+        self.upsetter.update(seen, self.navigator.forces.thrust_scale, self.sequencer.land_wanted)
         machine.update(seen)
         state = State(stamp, *seen.state[1:])
         if self.navigator.state:
@@ -112,12 +120,22 @@ class Bridge(NodeLogic):
             blind = machine.mode == modes.BLIND_DESCENT
             wrench = self._descent.wrench(state, self.navigator, blind, machine.stalled(now))
             self._fly(now, wrench, state.rate_body)
+        elif self.upsetter.under_way:
+            self._upset(now, state)
         elif machine.mode not in modes.CASCADE:
             self.navigator.response.command(ZERO, 0.0)
             if self.handshake.may_command:
                 asker = self.handshake if self.handshake.busy else machine.motors
                 self._emit("command", self._wire.command(stamp, asker.rate_body, 0.0))
         self.reporter.report(stamp, seen, self.navigator.forces)
+
+    def _upset(self, now: float, state: State) -> None:
+        entry, forces = self.upsetter.entry, self.navigator.forces
+        if self.machine.mode == modes.UPSETTING:
+            self.navigator.motion.upset(now)  # Motors at their limit would spoil the learnt thrust.
+            self._send(now, state.stamp, *entry.command(now, state, forces))
+        elif self.cycles.unanswered > MISSED_IN_A_TUMBLE:
+            self._send(now, state.stamp, *entry.hold(state, forces))
 
     def _on_wrench(self, now: float, wrench: Wrench) -> None:
         if not is_finite(wrench.thrust, *wrench.torque):
@@ -131,7 +149,10 @@ class Bridge(NodeLogic):
 
     def _fly(self, now: float, wrench: Wrench, rate_body: Vec3) -> None:
         rate = self._cascade.rate_command(wrench.torque, rate_body)
-        command = self._wire.command(wrench.stamp, rate, wrench.thrust)
+        self._send(now, wrench.stamp, self.upsetter.tumble_check.telling(rate), wrench.thrust)
+
+    def _send(self, now: float, stamp: int, rate_body: Vec3, thrust: float) -> None:
+        command = self._wire.command(stamp, rate_body, thrust)
         if is_finite(*command[1:]):
             self._emit("command", command)
             self.thrust_at = now
@@ -163,6 +184,7 @@ class Bridge(NodeLogic):
     def _on_rate_log(self, now: float, log: RateLog) -> None:
         self.log_at = now
         self.handshake.log(now, log)
+        self.upsetter.tumble_check.log(log)
         self.machine.motors.log(now, log, rearming=self.machine.mode == modes.ARMING)
         if self.navigator.state and now - self.machine.launched_at < LAUNCH_SECONDS:
             self.evidence.add(self.navigator.state, log.gyro * (1.0 / DEGREES))
@@ -209,6 +231,8 @@ class Bridge(NodeLogic):
             self.handshake.cancel(self.machine.entered_at)
         elif before == modes.RECOVERING and mode == modes.FLYING:
             self.handshake.end_throw()
+        if before in modes.UPSET and mode not in modes.UPSET:
+            self.upsetter.end()
         if mode != before:
             self._emit("mode", mode)
         failed = code in (self.machine.failsafe, "hard_landing", "motors_unconfirmed")

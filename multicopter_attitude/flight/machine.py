@@ -55,6 +55,8 @@ class ModeMachine(Stateful):
         self.due_speed = self.due_climb = self.due_at = 0.0
         """How the thrust of this take-off would have raised the configured vehicle, and by when."""
         self.down_by = math.inf
+        self.predictable_from = math.inf
+        """In a recovery, a calm pose that is later than this will do for a blind descent."""
         self.pose_steps = 0
         self.flights = 0
         self.failsafe = ""
@@ -72,7 +74,7 @@ class ModeMachine(Stateful):
         self.pose_steps = seen.pose_steps
         self.flights += 1
         self.failsafe = self.reason = ""
-        self.since = {}
+        self.since, self.predictable_from = {}, math.inf
         self.enter(seen, modes.ARMING, what, f"Checking the firmware before the {what}.")
 
     def enter(self, seen: Conditions, mode: str, code: str, text: str) -> None:
@@ -98,6 +100,12 @@ class ModeMachine(Stateful):
         if allowed:
             self.enter(seen, modes.RECOVERING, "thrown", "Free fall: motors on.")
         return allowed
+
+    def hand_over(self, seen: Conditions, predictable_from: float, text: str) -> None:
+        """An upset has been entered, and the law must catch it."""
+        self.predictable_from = predictable_from
+        self.since.pop("calm", None)
+        self.enter(seen, modes.RECOVERING, "handed_over", text)
 
     def call_off(self, why: str) -> None:
         """The position node will not fly this take-off, which so ends in the next cycle."""
@@ -149,7 +157,7 @@ class ModeMachine(Stateful):
         elif seen.log_age > LOG_TIMEOUT or seen.graph.rivals or seen.graph.missing:
             text = "Do not throw: the link to the vehicle, or one of the nodes, has failed."
             self.fail(seen, modes.IDLE, "throw_cancelled", text)
-        elif self._control_lost(seen) or (seen.vehicle and seen.vehicle.lock()):
+        elif self.control_lost(seen) or (seen.vehicle and seen.vehicle.lock()):
             text = "Do not throw: the controller or the firmware is not ready."
             self.fail(seen, modes.IDLE, "throw_cancelled", text)
         elif seen.pose_steps != self.pose_steps:
@@ -210,7 +218,12 @@ class ModeMachine(Stateful):
                 return None
             code, text = diagnosis.of_poses(self._config, seen)
             # After a tumble nobody knows which way the thrust points by now.
-            if not seen.calm or self.mode == modes.RECOVERING:
+            early = seen.now - seen.pose_age < self.predictable_from
+            if (
+                not seen.calm
+                or self.mode == modes.UPSETTING
+                or (self.mode in modes.UPSET and early)
+            ):
                 return modes.STOPPED, code, f"{text} The vehicle was tumbling: motors off."
             return modes.BLIND_DESCENT, code, text
         if seen.pose_age < FRESH:
@@ -234,23 +247,25 @@ class ModeMachine(Stateful):
         if self.mode in (modes.LANDING, modes.EMERGENCY_LANDING) and (low or standing):
             self.touchdown.touch(seen)
             self.enter(seen, modes.IDLE, "", "")  # Whether it has landed is not known yet.
-        elif low and self.mode == modes.RECOVERING:
+        elif low and self.mode in modes.UPSET:
             return modes.CRASHED, "recovery_failed", "It hit the floor before it had recovered."
         elif low:
             return modes.IDLE, "floor_contact", "The vehicle sank to the floor. Check its mass."
         return None
 
-    def _control_lost(self, seen: Conditions) -> bool:
+    def control_lost(self, seen: Conditions) -> bool:
         # The count keeps a stall of the bridge itself from being blamed on the others.
         return seen.wrench_age > self._config.safety.control_timeout and seen.unanswered >= 5
 
     def _rescue(self, seen: Conditions) -> tuple[str, str, str] | None:
+        if self.mode == modes.UPSETTING:
+            return None  # A run-up is called off first, and a spin is safer to finish.
         if self.mode not in modes.CASCADE:
             if seen.now <= self.down_by:
                 return None
             return modes.STOPPED, "descent_over", "No touchdown was seen in time."
         down, config = modes.EMERGENCY_LANDING, self._config
-        if self._control_lost(seen):
+        if self.control_lost(seen):
             return down, "control_lost", "The position or attitude node has stopped answering."
         if seen.graph.rivals:
             return down, "rival_publisher", f"Also publishing: {', '.join(seen.graph.rivals)}."

@@ -14,6 +14,7 @@ from multicopter_attitude.control.rotations import from_yaw, yaw_of
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line, reference_at
 from multicopter_attitude.flight.arrival import GoalWatch
 from multicopter_attitude.flight.claims import GroundClaims
+from multicopter_attitude.flight.errand import UpsetErrand
 from multicopter_attitude.flight.follower import Follower
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.logic import RECORDS, Handlers, NodeLogic
@@ -27,7 +28,7 @@ from multicopter_attitude.interfaces.messages import (
     Task,
     rebuild,
 )
-from multicopter_attitude.missions import airspace, planning
+from multicopter_attitude.missions import airspace, planning, upsets
 from multicopter_attitude.missions.tasks import is_claim, task_problem
 
 MAX_INTEGRAL = 3.0
@@ -48,6 +49,7 @@ class PositionLoop(NodeLogic):
         "mode": str,
         "goal": Pose,
         "task": Task,
+        "upset_refused": str,
         "claim": Claim,
         "parameters": dict,
         "other_vehicle": None,
@@ -64,6 +66,7 @@ class PositionLoop(NodeLogic):
         self.ground = GroundClaims(config, self._emit)
         self.follower = Follower(config, self.ground, self._emit)
         self.arrival = GoalWatch(config.flight.goal_tolerance, self._emit)
+        self.errand = UpsetErrand(self._emit)
         self._reference = Reference()
         self._path: Trajectory | None = None
         self.path_json = ""
@@ -83,6 +86,8 @@ class PositionLoop(NodeLogic):
         """Seconds since a thrown vehicle stopped rising or falling, upright."""
         self.refused = False
         """Whether it has refused the take-off that is under way."""
+        self.payload = 0.0
+        """The kg that the simulator has been told to add."""
 
     @property
     def reference(self) -> Reference:
@@ -95,6 +100,7 @@ class PositionLoop(NodeLogic):
             "mode": self._on_mode,
             "goal": self._on_goal,
             "task": self._on_task,
+            "upset_refused": self._on_upset_refused,
             "claim": self._on_claim,
             "parameters": self._on_parameters,
             "other_vehicle": self._on_other_vehicle,
@@ -136,7 +142,7 @@ class PositionLoop(NodeLogic):
         self._emit("acceleration", Acceleration(reference.stamp, demand))
 
     def _track_path(self, state: State, step: float) -> None:
-        elapsed, extra = 1e-9 * (state.stamp - self.path_stamp), ZERO
+        elapsed, extra = 1e-9 * (state.stamp - self.path_stamp), self.integral
         if self._path:
             self.setpoint = point = self._path.at(elapsed)
             extra = self._integrate(point.position - state.position, step)
@@ -153,6 +159,8 @@ class PositionLoop(NodeLogic):
         else:
             reference = Reference(state.stamp, point.position, from_yaw(point.yaw))
         self._answer(reference, self._cascade.acceleration(state, reference, extra))
+        if self.errand.task:
+            return self._tend_errand(bool(self._path and elapsed >= self._path.duration))
         if self.task_id is not None and self._path and elapsed >= self._path.duration:
             self._finish_task()
         if self._path and self.mode == modes.FLYING:
@@ -161,6 +169,20 @@ class PositionLoop(NodeLogic):
             self.ground.stay(point.position)
         if self.waiting_json and self.goal and elapsed >= GOAL_PERIOD:
             self._start_waiting()
+
+    def _tend_errand(self, at_path_end: bool) -> None:
+        if self.errand.unanswered(self.stamp) and self.mode == modes.FLYING:
+            self._on_upset_refused(0.0, "the bridge does not answer")
+        elif self.errand.flown and at_path_end:
+            self.errand.end()
+            self._finish_task()
+            self._start_waiting()
+
+    def _on_upset_refused(self, now: float, why: str) -> None:
+        if self.errand.task:
+            self._refuse(self.errand.task, why)
+            self.task_id = None
+            self.errand.settle()
 
     def _on_rewind(self, now: float, _: None) -> None:
         """A played bag has started again. Its modes will come again too."""
@@ -185,7 +207,11 @@ class PositionLoop(NodeLogic):
         self.refused = False
         if mode != modes.FLYING:
             self._end_following(f"the mode is {mode}")
-        if mode == modes.TAKEOFF:
+        if mode != modes.FLYING and mode not in modes.UPSET:
+            self.errand.end()
+        if self.errand.task:
+            self._follow_upset(self.errand.task, before)
+        elif mode == modes.TAKEOFF:
             default = Task("takeoff", position=UP * config.flight.takeoff_height)
             self.setpoint = here
             if problem := self._start(self._take_waiting() or default):
@@ -212,6 +238,17 @@ class PositionLoop(NodeLogic):
                 self.ground.release()
         if mode == modes.FLYING:
             self._start_waiting()
+
+    def _follow_upset(self, task: Task, before: str) -> None:
+        """Unlike a throw, it keeps the task and the integral, and goes back afterwards."""
+        if self.mode in modes.UPSET:
+            self._path, self.path_json, self.caught_for = None, "", 0.0
+        elif before in modes.UPSET:
+            way_back = self.errand.way_back()
+            self._fly_path(planning.plan(way_back, self.setpoint, self._config))
+            self.arrival.start(way_back._replace(id=task.id))
+            if before == modes.RECOVERING:
+                self.errand.settle()
 
     def _start_waiting(self) -> None:
         if task := self._take_waiting():
@@ -240,13 +277,18 @@ class PositionLoop(NodeLogic):
                 self._emit("progress", Progress(task.id, "accepted"))
         elif task.kind == "takeoff" and self.mode == modes.FLYING:
             self._refuse(task, "the vehicle is already flying")
-        elif self.mode in (modes.TAKEOFF, modes.FLYING):
+        elif self.mode in (modes.TAKEOFF, modes.FLYING) or self.errand.task:
             self._start(task)
         else:
             self._refuse(task, f"the vehicle is not flying, but in mode {self.mode}")
 
     def _start(self, task: Task) -> str:
         """Flies the task from the present set-point. Returns why it was refused, if it was."""
+        if self.errand.task:
+            self.waiting_json = json.dumps(task)
+            return ""
+        if task.kind in (*upsets.UPSETS, *upsets.DISTURBANCES):
+            return self._refuse(task, self._upset(task))
         has_goal = not task.relative and task.kind != "trajectory"
         if has_goal and airspace.beyond(self._config.geofence, task.position) > 0.0:
             return self._refuse(task, f"{airspace.describe(task.position)} is outside the geofence")
@@ -279,6 +321,33 @@ class PositionLoop(NodeLogic):
             self.ground.move(track)
         return ""
 
+    def _upset(self, task: Task) -> str:
+        """Passes it on to the bridge or the simulator. Returns why not, if not."""
+        hover, config = Setpoint(self.setpoint.position, yaw=self.setpoint.yaw), self._config
+        if self.follower.engaged:
+            return "the vehicle is following the user's node"
+        if self.mode != modes.FLYING or self._seconds_left() > 0.0:
+            return "the vehicle is still on its way"
+        track = upsets.ground_needed(task, hover.position, config) if self.ground.shared else ()
+        if problem := upsets.impossible(task, self.payload, config) or self.ground.conflict(track):
+            return problem
+        self._finish_task()
+        self._fly_path(Trajectory([line(hover, 0.0)]))
+        self.task_id = task.id
+        if task.kind in upsets.UPSETS:
+            self.errand.begin(task, hover, self.stamp)
+            if not (task.id and self.ground.route):
+                self.ground.move(track)
+        else:
+            self.payload += task.mass
+            self.arrival.start(task)
+            self._emit("disturbance", task)
+            self._say("info", task.kind, upsets.disturbance_text(task))
+        return ""
+
+    def _seconds_left(self) -> float:
+        return self._path.duration - 1e-9 * (self.stamp - self.path_stamp) if self._path else 0.0
+
     def _refuse(self, task: Task, problem: str) -> str:
         if problem:
             self._say("warning", "goal_refused", f"Refused {task.kind}: {problem}.")
@@ -302,6 +371,7 @@ class PositionLoop(NodeLogic):
             self._refuse(Task("go_to", self.task_id or 0), problem)
             self.task_id = None
             self.ground.release()
+            self.errand.end()
             self._fly_path(Trajectory([planning.brake(self.setpoint)[0]]))
 
     def _on_other_vehicle(self, now: float, _: None) -> None:
@@ -324,8 +394,8 @@ class PositionLoop(NodeLogic):
         state = self.state
         if self.mode != modes.FLYING:
             return f"The vehicle is not hovering: it is in mode {self.mode}."
-        left = self._path.duration - 1e-9 * (self.stamp - self.path_stamp) if self._path else 0.0
-        if left > HOVER_WITHIN or self.waiting_json or state.velocity_world.norm() > HOVER_SPEED:
+        busy = self._seconds_left() > HOVER_WITHIN or self.waiting_json or self.errand.task
+        if busy or state.velocity_world.norm() > HOVER_SPEED:
             return "The vehicle is still on its way. Wait for the hover."
         return self.follower.refusal(state)
 

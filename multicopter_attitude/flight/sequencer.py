@@ -22,6 +22,8 @@ class Sequencer(Stateful):
     def __init__(self, config: Config, machine: ModeMachine, handshake: Handshake) -> None:
         self._config, self._machine, self._handshake = config, machine, handshake
         self.closing = False
+        self.land_wanted = False
+        """Whether a landing waits for an upset or a throw to be over."""
         self.finished = False
         """Whether the bridge may end: the vehicle is down, and has its own parameters again."""
 
@@ -58,7 +60,7 @@ class Sequencer(Stateful):
             self._handshake.start(seen.now, for_flight=True, for_throw=service == "throw")
             machine.begin(seen, service)
         elif service == "land":
-            if machine.mode == modes.RECOVERING:
+            if machine.mode == modes.RECOVERING and self._handshake.for_throw:
                 return Reply(False, "Wait until the vehicle has recovered, or call stop.")
             if machine.mode in modes.AT_REST:
                 return Reply(False, f"The vehicle is not flying: it is {machine.mode}.")
@@ -75,11 +77,12 @@ class Sequencer(Stateful):
         """Runs once a cycle. `thrust_at` is the time of the latest thrust."""
         if self._machine.mode not in modes.POWERED:
             self._on_the_ground(seen, thrust_at)
-        if self.closing:
+        if self.closing or self.land_wanted:
             self._land(seen)
 
     def _land(self, seen: Conditions) -> None:
         machine = self._machine
+        self.land_wanted = machine.mode in modes.UPSET
         if machine.mode in (modes.TAKEOFF, modes.FLYING):
             machine.enter(seen, modes.LANDING, "land", "Landing.")
         elif machine.mode in (modes.ARMING, modes.WAITING_FOR_THROW):

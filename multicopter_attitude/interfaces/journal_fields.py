@@ -104,6 +104,7 @@ STATE: dict[str, dict[str, str]] = {
         "machine.reason": "machine.reason",
         "machine.refusal": "machine.refusal",
         "machine.since": "machine.since",
+        "machine.predictable_from": "machine.predictable_from",
         "machine.motors.state": "machine.motors.state",
         "machine.motors.cut_at": "machine.motors.cut_at",
         "machine.motors.proven_at": "machine.motors.proven_at",
@@ -149,6 +150,18 @@ STATE: dict[str, dict[str, str]] = {
         "diagnostic_at": "reporter.diagnostic_at",
         "closing": "sequencer.closing",
         "finished": "sequencer.finished",
+        "upsetter.task": "upsetter.task",
+        "upsetter.asked_at": "upsetter.asked_at",
+        "upsetter.unready_at": "upsetter.unready_at",
+        "land_wanted": "sequencer.land_wanted",
+        "upsetter.tumble_check.phase": "upsetter.tumble_check.phase",
+        "upsetter.entry.flip": "upsetter.entry.flip",
+        "upsetter.entry.spinning": "upsetter.entry.spinning",
+        "upsetter.entry.rate_body": "upsetter.entry.rate_body",
+        "upsetter.entry.place": "upsetter.entry.place",
+        "upsetter.entry.stage_at": "upsetter.entry.stage_at",
+        "upsetter.entry.attitude": "upsetter.entry.attitude",
+        "upsetter.entry.turned": "upsetter.entry.turned",
     },
     "position": {
         "stamp": "stamp",
@@ -181,6 +194,11 @@ STATE: dict[str, dict[str, str]] = {
         "follower.yaw": "follower.yaw",
         "follower.acceleration": "follower.acceleration",
         "follower.lift": "follower.lift",
+        "errand.task": "errand.task",
+        "errand.hover": "errand.hover",
+        "errand.asked_at": "errand.asked_at",
+        "errand.flown": "errand.flown",
+        "payload": "payload",
     },
     "attitude": {
         "stamp": "stamp",
@@ -228,7 +246,13 @@ RECORD_FIELDS: dict[str, tuple[Any, dict[str, str]]] = {
     "acceleration": (Acceleration, _same("stamp world")),
     "rates": (Rates, _same("stamp rate_body thrust")),
     "wrench": (Wrench, _same("stamp thrust torque")),
-    "task": (Task, _same("kind id position relative yaw smooth duration pieces route")),
+    "task": (
+        Task,
+        _same(
+            "kind id position relative yaw smooth duration pieces route rate_body velocity_world "
+            "mass"
+        ),
+    ),
     "claim": (Claim, _same("vehicle moving track")),
     "graph": (
         Graph,

@@ -96,7 +96,7 @@ class Status(NamedTuple):
 
 
 class Task(NamedTuple):
-    """An order to the position node: takeoff, go_to, trajectory or multisine."""
+    """An order to the position node. `missions.tasks` has the kinds."""
 
     kind: str
     id: int = 0
@@ -108,6 +108,12 @@ class Task(NamedTuple):
     pieces: tuple[Any, ...] = ()
     route: tuple[Any, ...] = ()
     """The ground track of the whole mission, to keep other vehicles away from."""
+    rate_body: Vec3 = ZERO
+    """Of a kick."""
+    velocity_world: Vec3 = ZERO
+    """What a push adds."""
+    mass: float = 0.0
+    """What a payload adds."""
 
 
 class Progress(NamedTuple):

@@ -19,6 +19,8 @@ CASCADE = frozenset({TAKEOFF, FLYING, LANDING, RECOVERING})
 RESCUE = frozenset({EMERGENCY_LANDING, BLIND_DESCENT})
 """The bridge flies it down by itself."""
 POWERED = CASCADE | RESCUE | {UPSETTING}
+UPSET = frozenset({UPSETTING, RECOVERING})
+"""The vehicle may be anywhere between upright and inverted."""
 LATCHED = frozenset({STOPPED, CRASHED})
 """Only `reset` leaves these."""
 AT_REST = LATCHED | {IDLE}

@@ -60,7 +60,7 @@ def topics_of(config: Config) -> dict[str, Topic]:
     """By the kind under which the objects in `flight` emit and take their values.
 
     A played bag must not move a vehicle. So it holds neither the command nor anything that gives
-    an order: goal, task, the user's inputs, halt, heartbeat. The journals have those.
+    an order: goal, task, upset, the user's inputs, halt, heartbeat. The journals have those.
     """
     own, world, body = own_name(config, "control"), config.mocap.frame, config.name
     return {
@@ -93,6 +93,9 @@ def topics_of(config: Config) -> dict[str, Topic]:
         # Nothing is sent on this one. Unlike the truth, it cannot come from a played bag.
         "simulator": Topic(own_name(config, "sim/running"), cdr.EMPTY),
         "takeoff_refused": Topic(f"{own}/takeoff_refused", cdr.TEXT),
+        "upset": Topic(f"{own}/upset", cdr.record(Task)),
+        "upset_refused": Topic(f"{own}/upset_refused", cdr.TEXT),
+        "disturbance": Topic(own_name(config, "sim/disturbance"), cdr.record(Task)),
         "task": Topic(f"{own}/task", cdr.record(Task)),
         "progress": Topic(f"{own}/progress", cdr.record(Progress), latched=True),
         "path": Topic(f"{own}/path", cdr.TEXT, latched=True, depth=1),

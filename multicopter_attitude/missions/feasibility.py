@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line, reference_at
 from multicopter_attitude.errors import InputError, suggest
 from multicopter_attitude.interfaces.messages import Task
-from multicopter_attitude.missions import airspace, planning
+from multicopter_attitude.missions import airspace, planning, upsets
 from multicopter_attitude.missions.files import Step
 
 MAX_TILT_RATE, MAX_YAW_RATE = 10.0, 6.0
@@ -39,6 +40,8 @@ def check_mission(steps: Sequence[Step], config: Config, start: Setpoint) -> tup
     here, ground = start, start.position.z
     # As the attitude node keeps them: a law stays loaded when another takes its place.
     loaded, airborne = [*BUILT_IN_LAWS, config.controller, *config.spare_controllers], False
+    payload = 0.0
+    around: dict[Any, tuple[Any, ...]] = {}  # The ground for upsets, which may be repeated.
     for number, step in enumerate(steps, 1):
         airborne = step.kind in ("takeoff", "throw") or (airborne and step.kind != "land")
         try:
@@ -52,12 +55,19 @@ def check_mission(steps: Sequence[Step], config: Config, start: Setpoint) -> tup
                 above = Vec3(*here.position[:2], ground + config.throw.min_height)
                 fixed = config.throw.hold == "set_point"
                 here = Setpoint(Vec3(*config.throw.set_point) if fixed else above)
+            elif step.kind in (*upsets.UPSETS, *upsets.DISTURBANCES):
+                if problem := upsets.foreseen(step.value, here.position, payload, config):
+                    raise InputError(f"{problem}.")
+                payload += step.value.mass
+                around[here.position, step.value] = upsets.ground_needed(
+                    step.value, here.position, config
+                )
             elif step.kind != "hold":
                 paths.append(_checked_path(task_of(step, config), here, config))
                 here = paths[-1].end
         except InputError as error:
             raise InputError(f"Step {number} ({step.kind}) cannot be flown: {error}") from None
-    return airspace.ground_track(paths)
+    return (*airspace.ground_track(paths), *chain(*around.values()))
 
 
 def _changed(config: Config, values: dict[str, Any], loaded: list[str], airborne: bool) -> Config:

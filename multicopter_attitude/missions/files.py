@@ -9,6 +9,7 @@ from multicopter_attitude.control.algebra import UP, ZERO, Vec3
 from multicopter_attitude.errors import InputError, suggest
 from multicopter_attitude.interfaces.messages import Task
 from multicopter_attitude.missions.planning import MAX_SECONDS
+from multicopter_attitude.missions.upsets import size_problem
 from multicopter_attitude.textfiles import read_yaml, user_path
 
 BUILT_IN = Path(__file__).parent / "builtin"
@@ -24,6 +25,10 @@ _OPTIONS = {
     "trajectory": ("file", "relative", "id"),
     "multisine": ("seconds",),
     "throw": (),
+    "flip": (),
+    "kick": ("rate",),
+    "push": ("velocity",),
+    "payload": ("mass",),
     "land": (),
     "set": (),
 }
@@ -100,7 +105,7 @@ def _mission(path: Path, tree: Any) -> Mission:
 
 
 def _only_waits(step: Step) -> bool:
-    moves = step.kind in ("go_to", "multisine")
+    moves = step.kind in ("go_to", "multisine", "kick", "push", "payload")
     return moves and step.value._replace(smooth=True) == Task(step.kind)
 
 
@@ -135,6 +140,14 @@ def _step(item: Any, folder: Path) -> Step:
     if kind in ("hold", "multisine"):
         seconds = option("seconds", number, 0.0, MAX_SECONDS)
         return Step(kind, seconds if kind == "hold" else Task(kind, duration=seconds))
+    if kind == "flip":
+        return Step(kind, Task(kind))
+    if kind == "kick":
+        return _upset(Task(kind, rate_body=Vec3(*option("rate", triple))))
+    if kind == "push":
+        return _upset(Task(kind, velocity_world=Vec3(*option("velocity", triple))))
+    if kind == "payload":
+        return _upset(Task(kind, mass=option("mass", number)))
     if kind == "trajectory":
         relative = option("relative", flag, default=True)
         path_id = option("id", number, default=None)
@@ -154,6 +167,12 @@ def _step(item: Any, folder: Path) -> Step:
     yaw = option("yaw", number, -6.3, 6.3, "rad", default=None)  # type: ignore[arg-type]
     smooth = option("smooth", flag, default=True)
     return Step(kind, Task(kind, position=position, relative=relative, yaw=yaw, smooth=smooth))
+
+
+def _upset(task: Task) -> Step:
+    if problem := size_problem(task):
+        raise InputError(problem)
+    return Step(task.kind, task)
 
 
 def _changes(options: Any) -> dict[str, Any]:

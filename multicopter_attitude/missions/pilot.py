@@ -191,9 +191,9 @@ class Pilot(NodeLogic):
             raise _Abort("refused", " ".join(text for _, text in status.refusals))
         try:
             start = Setpoint(status.position, yaw=status.yaw)
-            # Of the steps that are flown, only their settings and their numbers still count.
-            steps = self._mission.steps
-            past = [each if each.kind == "set" else Step("hold") for each in steps[:index]]
+            # Of the steps that are flown, only what lasts and their numbers still count.
+            steps, lasting = self._mission.steps, ("set", "payload")
+            past = [each if each.kind in lasting else Step("hold") for each in steps[:index]]
             route = check_mission(past + steps[index:], self._config, start)
         except InputError as error:
             raise _Abort("refused", str(error)) from None

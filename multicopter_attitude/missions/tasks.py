@@ -6,13 +6,19 @@ import numpy as np
 
 from multicopter_attitude.interfaces.messages import Claim, Task
 from multicopter_attitude.missions.planning import MAX_SECONDS
+from multicopter_attitude.missions.upsets import size_problem
 
 _NEEDS = {
     "takeoff": "position",
     "go_to": "position or yaw",
     "trajectory": "pieces",
     "multisine": "duration",
+    "flip": "",
+    "kick": "rate_body",
+    "push": "velocity_world",
+    "payload": "mass",
 }
+_OF_ONE_KIND = ("duration", "pieces", "rate_body", "velocity_world", "mass")
 KINDS = tuple(_NEEDS)
 MAX_DEGREE = 15
 FURTHEST = 1e4
@@ -22,9 +28,9 @@ FURTHEST = 1e4
 def task_problem(task: Task) -> str:
     """Why no path can be planned for it, if so."""
     # A field that the sender left out has its default, and one of another kind would be ignored.
-    bare, needed = Task(task.kind), _NEEDS.get(str(task.kind), "")
+    needed = _NEEDS.get(str(task.kind), "")
     own = needed.split(" or ") if needed else []
-    strays = [f for f in ("duration", "pieces") if f not in own and getattr(task, f)]
+    strays = [f for f in _OF_ONE_KIND if f not in own and _differs(task, f)]
     checks = {
         f"its kind is not one of {', '.join(KINDS)}": task.kind in KINDS,
         "its id is not a whole number": isinstance(task.id, int),
@@ -37,11 +43,18 @@ def task_problem(task: Task) -> str:
             task.kind != "trajectory" or (task.pieces and all(map(_is_piece, task.pieces)))
         ),
         "its route is not a list of [x, y]": _is_track(task.route),
-        f"its kind needs {needed}": any(getattr(task, f) != getattr(bare, f) for f in own)
+        "its rate, velocity or mass is not finite": _numbers(task.mass, FURTHEST) == ()
+        and _numbers((task.rate_body, task.velocity_world), FURTHEST) == (2, 3),
+        f"its kind needs {needed}": not own
+        or any(_differs(task, f) for f in own)
         or ("position" in own and not task.relative),  # The origin may be well above the floor.
         f"its kind takes no {', '.join(strays)}": not strays,
     }
-    return next((problem for problem, sound in checks.items() if not sound), "")
+    return next((text for text, sound in checks.items() if not sound), "") or size_problem(task)
+
+
+def _differs(task: Task, field: str) -> bool:
+    return bool(getattr(task, field) != Task._field_defaults[field])
 
 
 def is_claim(claim: Claim) -> bool:

@@ -50,10 +50,11 @@ class BridgeNode(ControlNode):
             ),
             "arm": link.arm,
         }
-        self.attach(bridge, outputs=("state", "mode", "status", "diagnostic", "heartbeat"))
+        self.attach(bridge, ("state", "mode", "status", "diagnostic", "heartbeat", "upset_refused"))
         poses = PoseSubscription(self, config, partial(self.feed, "pose"))
         self.listen("wrench", LATEST_CYCLES)
         self.listen("takeoff_refused")
+        self.listen("upset")
         for name in SERVICES:
             self.serve(f"control/{name}", "request", name)
         obey_fleet(self, config.namespace, "stop", partial(self.feed, "halt"))

@@ -19,7 +19,16 @@ from multicopter_attitude.nodes.common.server_link import set_request
 from multicopter_attitude.replay.journal import UNFIT
 from multicopter_attitude.replay.journal_pages import inputs_on, read_page
 
-_TOPICS = ("state", "mode", "goal", "task", "input_reference", "input_acceleration", "input_rates")
+_TOPICS: tuple[str, ...] = (
+    "state",
+    "mode",
+    "goal",
+    "task",
+    "input_reference",
+    "input_acceleration",
+    "input_rates",
+)
+_TOPICS += ("upset_refused",)
 _BETWEEN_STATES = 4_000_000
 """Nanoseconds. Topics keep no order among each other, so orders go midway between two states."""
 

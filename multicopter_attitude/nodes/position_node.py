@@ -10,6 +10,7 @@ from multicopter_attitude.nodes.common.control import LATEST_CYCLES, ControlNode
 from multicopter_attitude.nodes.common.startup import Startup, run_node
 
 OUTPUTS = ("reference", "acceleration", "takeoff_refused", "following", "progress", "claim", "path")
+UPSET_OUTPUTS = ("upset", "disturbance")
 
 
 class PositionNode(ControlNode):
@@ -18,11 +19,12 @@ class PositionNode(ControlNode):
         super().__init__("position", config, use_sim_time)
         self._supervised = supervised
         self._loop = loop = PositionLoop(config)
-        self.attach(loop, OUTPUTS)
+        self.attach(loop, (*OUTPUTS, *UPSET_OUTPUTS))
         self.listen("state", LATEST_CYCLES)
         self.listen("mode")
         self.listen("goal")
         self.listen("task")
+        self.listen("upset_refused")
         self.listen("claim")
         self.listen("input_reference", LATEST_CYCLES)
         self.listen("input_acceleration", LATEST_CYCLES)

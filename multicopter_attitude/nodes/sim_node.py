@@ -6,6 +6,7 @@ In a rehearsal the server is real, and the vehicles listen on UDP ports for it.
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import SetParametersResult
@@ -16,7 +17,9 @@ from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.files import shared_pose_topics
 from multicopter_attitude.crazyflie.telemetry import LOG_TOPIC
 from multicopter_attitude.errors import InputError
+from multicopter_attitude.interfaces.messages import Task
 from multicopter_attitude.interfaces.topics import server_name, server_namespace, topics_of
+from multicopter_attitude.missions.tasks import task_problem
 from multicopter_attitude.nodes.common import server_types
 from multicopter_attitude.nodes.common.base import draining
 from multicopter_attitude.nodes.common.flight import FlightNode
@@ -94,6 +97,7 @@ class SimNode(FlightNode):
         pose = self.sender(topics["pose"]._replace(reliable=True))
         self._senders[config.name] = {"pose": pose, "truth": self.sender(topics["truth"])}
         self.subscribe(topics["mode"], vehicle.hear_mode)
+        self.subscribe(topics["disturbance"], partial(_disturb, vehicle))
 
     def _play_server_for(self, config: Config) -> None:
         name, vehicle = config.name, self._vehicles[config.name]
@@ -144,6 +148,12 @@ class SimNode(FlightNode):
             senders = self._senders[name]
             for kind, value in outputs:
                 senders[kind](value)
+
+
+def _disturb(vehicle: SimVehicle, task: Task) -> None:
+    """Anyone may have written to that topic."""
+    if not task_problem(task) and vehicle.plant.airframe.mass + task.mass > 0.0:
+        vehicle.disturb(task)
 
 
 def _make(startup: Startup) -> SimNode:

@@ -59,6 +59,11 @@ class Airframe:
         self._follow = 1.0 - math.e ** (-STEP / (lag + TINY))
         self._follow_on_average = 1.0 - self._follow * lag / STEP
 
+    def add_mass(self, mass: float) -> None:
+        """At the centre of mass, so that trim and inertia stay as they are."""
+        self._drag = self._drag * (self.mass / (self.mass + mass))
+        self.mass += mass
+
     def step(self, forces: Sequence[Real]) -> None:
         """Advances by STEP. `forces` are those at which the motors would settle."""
         # Component by component: this is the simulator's inner loop.

@@ -132,6 +132,8 @@ class VehicleNodes:
             queue.append(("sent", value))
         elif kind == "mode":
             vehicle.hear_mode(value)
+        elif kind == "disturbance":
+            vehicle.disturb(value)
         elif kind == "event":
             self.events.append(value)
         elif kind == "read_parameters":

@@ -15,6 +15,7 @@ from multicopter_attitude.crazyflie.wire import Command
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.estimation.estimator import coast
 from multicopter_attitude.interfaces import modes
+from multicopter_attitude.interfaces.messages import Task
 from multicopter_attitude.sim import supervisor
 from multicopter_attitude.sim.airframe import STEP
 from multicopter_attitude.sim.condition import condition_of
@@ -145,6 +146,12 @@ class SimVehicle:
         self.supervisor = supervisor.Supervisor(self.parameters, auto_arm=not self._brushless)
         self._uplink.clear()
         self._logging = True
+
+    def disturb(self, task: Task) -> None:
+        """A push or a payload."""
+        airframe, velocity = self.plant.airframe, self.state.velocity_world + task.velocity_world
+        airframe.state = self.state._replace(velocity_world=velocity)
+        airframe.add_mass(task.mass)
 
     def hear_mode(self, mode: str) -> None:
         """The person in the lab watches the mode, and throws when it asks for that."""

@@ -14,10 +14,13 @@ from multicopter_attitude.nodes import bridge_node, guard_node
 from multicopter_attitude.nodes.attitude_node import AttitudeNode
 from multicopter_attitude.nodes.common.base import BaseNode
 from multicopter_attitude.nodes.common.control import LATEST_CYCLES, ControlNode
-from multicopter_attitude.nodes.position_node import PositionNode
+from multicopter_attitude.nodes.position_node import UPSET_OUTPUTS, PositionNode
 
 BACKLOGS = {("position", "state"): LATEST_CYCLES, ("bridge", "wrench"): LATEST_CYCLES}
-
+_NEWER_OUTPUTS = {
+    "position": ("following", "takeoff_refused", *UPSET_OUTPUTS),
+    "bridge": ("upset_refused",),
+}
 
 _OVERRIDDEN = {"housekeeping": "tend", "wind_down": "wind_down", "close": "close", "feed": "handle"}
 
@@ -92,8 +95,7 @@ class HeldControlNode(HeldNode):
         return self.node.logic
 
     def attach(self, core: NodeLogic, outputs: Iterable[str]) -> None:
-        newer = ("following", "takeoff_refused") if core.NAME == "position" else ()
-        self.node.attach(core, {*outputs, *newer})
+        self.node.attach(core, {*outputs, *_NEWER_OUTPUTS.get(core.NAME, ())})
         for kind in core.INPUTS.keys() & self.topics.keys():
             self.node.listen(kind, BACKLOGS.get((core.NAME, kind), 0))
 
