@@ -118,6 +118,7 @@ class _RecordedNodes:
         bridge = self._players["bridge"].core
         self.epoch, self.mode = bridge.epoch, bridge.machine.mode
         self.thrown = bridge.handshake.for_throw
+        self.payload = self._players["position"].core.payload
         self.orders: list[tuple[int, str, str, Any]] = []
         for node, player in self._players.items():
             self._follow(player, self._steps[node])
@@ -188,9 +189,12 @@ def refly(bag: Bag, recorded: Setup, other: Setup, seconds: float, out: Path | N
     try:
         flight = OfflineFlight([config], [None], writer, epoch=epoch)
         stack = flight.stacks[0]
+        stack.vehicle.plant.airframe.add_mass(recording.payload)
         from_truth = run_up(stack.vehicle, config, body, stamp, epoch, recording.thrown)
         flight.skip_to(1e-9 * (stamp - epoch))
         stack.resume({node: other.adapted(state) for node, state in recording.snapshots.items()})
+        if (tumble_check := stack.bridge.upsetter.tumble_check).phase != "on":
+            stack.vehicle.write_parameters(tumble_check.values)
         flight.listener = lambda _, now, kind, value: again.hear(kind, value, stack.position)
         _fly(flight, recording, other)
     finally:
@@ -218,13 +222,17 @@ def _recorded_course(body: Body, stamp: int) -> Course:
 
 
 def _fly(flight: OfflineFlight, recording: _RecordedNodes, other: Setup) -> None:
-    stack, orders = flight.stacks[0], deque(recording.orders)
+    stack, orders, delay = flight.stacks[0], deque(recording.orders), 0
     with progress("Flying again", (recording.end - recording.stamp) // 10**9, " s") as bar:
-        while flight.stamp < recording.end:
-            while orders and orders[0][0] <= flight.stamp + 1000:
-                _, node, kind, value = orders.popleft()
+        while flight.stamp < recording.end + delay:
+            while orders and orders[0][0] + delay <= flight.stamp + 1000:
+                due, node, kind, value = orders[0]
+                if kind == "task" and value.id and stack.position.errand.task:
+                    delay = flight.stamp - due  # A mission waits for an upset that takes longer.
+                    break
+                orders.popleft()
                 if kind != "parameters" or (value := other.unpinned(value)):
                     stack.call(node, kind, value)
             flight.step()
-            bar.update((flight.stamp - recording.stamp) // 10**9 - bar.n)
+            bar.update((flight.stamp - delay - recording.stamp) // 10**9 - bar.n)
     flight.close()
