@@ -2,7 +2,7 @@
 
 import math
 
-from multicopter_attitude.control.algebra import ZERO, Real
+from multicopter_attitude.control.algebra import ZERO, Real, Vec3
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.snapshot import Stateful
@@ -42,6 +42,11 @@ class MotionMonitor(Stateful):
 
     def upset(self, now: float) -> None:
         self.upset_at = now
+
+    def expect(self, now: float, rate_body: Vec3) -> None:
+        """An upset is commanded. If the poses stop now, the latest says little of what follows."""
+        self.upset(now)
+        self.calm &= math.hypot(rate_body.x, rate_body.y) <= CALM_RATE
 
     def settled(self, now: float) -> bool:
         return now - self.upset_at > SETTLING

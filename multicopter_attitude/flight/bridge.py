@@ -132,8 +132,9 @@ class Bridge(NodeLogic):
     def _upset(self, now: float, state: State) -> None:
         entry, forces = self.upsetter.entry, self.navigator.forces
         if self.machine.mode == modes.UPSETTING:
-            self.navigator.motion.upset(now)  # Motors at their limit would spoil the learnt thrust.
-            self._send(now, state.stamp, *entry.command(now, state, forces))
+            rate, thrust = entry.command(now, state, forces)
+            self.navigator.motion.expect(now, rate)
+            self._send(now, state.stamp, rate, thrust)
         elif self.cycles.unanswered > MISSED_IN_A_TUMBLE:
             self._send(now, state.stamp, *entry.hold(state, forces))
 

@@ -55,8 +55,8 @@ class ModeMachine(Stateful):
         self.due_speed = self.due_climb = self.due_at = 0.0
         """How the thrust of this take-off would have raised the configured vehicle, and by when."""
         self.down_by = math.inf
-        self.predictable_from = math.inf
-        """In a recovery, a calm pose that is later than this will do for a blind descent."""
+        self.handed_over = False
+        """Whether the latest recovery is from an upset, and so began with the thrust learnt."""
         self.pose_steps = 0
         self.flights = 0
         self.failsafe = ""
@@ -74,7 +74,7 @@ class ModeMachine(Stateful):
         self.pose_steps = seen.pose_steps
         self.flights += 1
         self.failsafe = self.reason = ""
-        self.since, self.predictable_from = {}, math.inf
+        self.since, self.handed_over = {}, False
         self.enter(seen, modes.ARMING, what, f"Checking the firmware before the {what}.")
 
     def enter(self, seen: Conditions, mode: str, code: str, text: str) -> None:
@@ -101,9 +101,9 @@ class ModeMachine(Stateful):
             self.enter(seen, modes.RECOVERING, "thrown", "Free fall: motors on.")
         return allowed
 
-    def hand_over(self, seen: Conditions, predictable_from: float, text: str) -> None:
+    def hand_over(self, seen: Conditions, text: str) -> None:
         """An upset has been entered, and the law must catch it."""
-        self.predictable_from = predictable_from
+        self.handed_over = True
         self.since.pop("calm", None)
         self.enter(seen, modes.RECOVERING, "handed_over", text)
 
@@ -218,12 +218,7 @@ class ModeMachine(Stateful):
                 return None
             code, text = diagnosis.of_poses(self._config, seen)
             # After a tumble nobody knows which way the thrust points by now.
-            early = seen.now - seen.pose_age < self.predictable_from
-            if (
-                not seen.calm
-                or self.mode == modes.UPSETTING
-                or (self.mode in modes.UPSET and early)
-            ):
+            if not seen.calm or (self.mode == modes.RECOVERING and not self.handed_over):
                 return modes.STOPPED, code, f"{text} The vehicle was tumbling: motors off."
             return modes.BLIND_DESCENT, code, text
         if seen.pose_age < FRESH:

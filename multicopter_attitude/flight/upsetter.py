@@ -9,7 +9,6 @@ from multicopter_attitude.config.derived import cascade_of, settings_of
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.crazyflie.handshake import Handshake
 from multicopter_attitude.crazyflie.tumble_switch import TumbleSwitch
-from multicopter_attitude.estimation.motion import CALM_RATE
 from multicopter_attitude.flight.entry import UpsetEntry
 from multicopter_attitude.flight.machine import FRESH, LAUNCH_SECONDS, ModeMachine
 from multicopter_attitude.flight.preflight import Conditions
@@ -26,8 +25,6 @@ POSE_GAP, LOG_GAP = 0.1, 0.3
 """Seconds without a pose, or without the vehicle's log, that put an upset off."""
 SPARE_VOLTS = 0.1
 """Above `safety.landing_voltage`. Nearer to it, the motors cannot give their full thrust."""
-PREDICTABLE_AFTER = 0.3
-"""Seconds from the hand-over. Until then, a vehicle that looks calm may be about to tumble."""
 
 
 class Upsetter(Stateful):
@@ -111,12 +108,11 @@ class Upsetter(Stateful):
             elif seen.pose_age <= FRESH:
                 entry.run_up(seen.now, state)
         if entry.spinning and entry.spin(seen.now, state):
-            gentle = math.hypot(*entry.rate_body[:2]) < CALM_RATE
             text = (
                 f"Handed over to the law, at a tilt of {math.degrees(tilt_of(state.attitude)):.0f} "
                 f"degrees and {describe(state.rate_body)} rad/s."
             )
-            machine.hand_over(seen, -math.inf if gentle else seen.now + PREDICTABLE_AFTER, text)
+            machine.hand_over(seen, text)
 
     def _fault(self, seen: Conditions) -> str:
         graph = seen.graph

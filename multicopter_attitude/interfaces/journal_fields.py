@@ -104,7 +104,7 @@ STATE: dict[str, dict[str, str]] = {
         "machine.reason": "machine.reason",
         "machine.refusal": "machine.refusal",
         "machine.since": "machine.since",
-        "machine.predictable_from": "machine.predictable_from",
+        "machine.handed_over": "machine.handed_over",
         "machine.motors.state": "machine.motors.state",
         "machine.motors.cut_at": "machine.motors.cut_at",
         "machine.motors.proven_at": "machine.motors.proven_at",
