@@ -16,7 +16,7 @@ from multicopter_attitude.config.files import sets_for
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.interfaces.messages import Claim
 from multicopter_attitude.missions import airspace
-from multicopter_attitude.missions.feasibility import check_mission
+from multicopter_attitude.missions.feasibility import check_for_the_lab, check_mission
 from multicopter_attitude.missions.files import Mission, load_mission, trajectory_mission
 from multicopter_attitude.sim.faults import KINDS, parse_fault
 from multicopter_attitude.textfiles import user_path
@@ -80,6 +80,8 @@ def plan_flight(args: argparse.Namespace, simulated: bool) -> Plan:
         configs = rehearsed(args, configs, missions)
         _check_default_starts([c for c in configs if _START not in sets_for(entries, c.name)])
         _check_missions(configs, missions)
+    for config, mission in zip(configs, missions, strict=True):
+        check_for_the_lab(mission.steps if mission else [], config)
     bag = args.out or (configs[0].bag and user_path(configs[0].bag))
     return Plan(
         configs, missions, bag or new_bag_path(missions[0].name if missions[0] else "flight")

@@ -70,6 +70,13 @@ def check_mission(steps: Sequence[Step], config: Config, start: Setpoint) -> tup
     return (*airspace.ground_track(paths), *chain(*around.values()))
 
 
+def check_for_the_lab(steps: Sequence[Step], config: Config) -> None:
+    """Raises an InputError for a step that only the simulator can do, unless it is to."""
+    for number, step in enumerate(steps, 1):
+        if why := upsets.needs_simulator(step.kind, config):
+            raise InputError(f"Step {number} ({step.kind}) cannot be flown: {why}.")
+
+
 def _changed(config: Config, values: dict[str, Any], loaded: list[str], airborne: bool) -> Config:
     config = changed(config, values)
     if (name := config.controller) not in loaded:

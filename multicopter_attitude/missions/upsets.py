@@ -87,10 +87,16 @@ def size_problem(task: Task) -> str:
     return ""
 
 
+def needs_simulator(kind: str, config: Config) -> str:
+    if kind in DISTURBANCES and not config.sim.enabled:
+        return f"only the simulator can apply a {kind}. Use `simulate` or `fly --sim`"
+    return ""
+
+
 def impossible(task: Task, payload: float, config: Config) -> str:
     """What bars it in any room. `payload` is the kg that earlier steps have added."""
-    if task.kind in DISTURBANCES and not config.sim.enabled:
-        return f"only the simulator can apply a {task.kind}. Use `simulate` or `fly --sim`"
+    if problem := needs_simulator(task.kind, config):
+        return problem
     own = config.vehicle.mass * config.sim.mass_scale
     if task.mass and payload + task.mass < -0.5 * own:
         return f"it would leave less than half of the vehicle's {own:g} kg"
