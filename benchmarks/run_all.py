@@ -13,6 +13,7 @@ NAMES = (
     "fleet",
     "trims",
     "following",
+    "upsets",
     "causes",
 )
 

@@ -12,7 +12,7 @@ from multicopter_attitude.config import Config, changed
 from multicopter_attitude.control.algebra import IDENTITY, ZERO, Vec3
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.estimation.tracker import Tracker
-from multicopter_attitude.interfaces.messages import Pose
+from multicopter_attitude.interfaces.messages import Pose, Task
 from multicopter_attitude.missions.files import load_mission
 from multicopter_attitude.sim.offline import OfflineFlight
 from multicopter_attitude.studies.hand_motions import Motion
@@ -187,3 +187,11 @@ def let_go(flown, velocity=ZERO, rate=ZERO):
 
 def first_thrust(flown):
     return min((t for t, command in flown.log["command"] if command.linear_z), default=math.inf)
+
+
+def in_an_upset(flown, kind="flip", rate=ZERO):
+    """Orders it from a hover, and runs until the entry begins. The log starts there."""
+    flown.stack.publish("task", Task(kind, rate_body=Vec3(*rate)))
+    flown.until("upsetting", 7.0)
+    flown.log.clear()
+    return flown

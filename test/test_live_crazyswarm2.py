@@ -50,6 +50,13 @@ def test_two_flights_and_the_parameters_are_put_back(tmp_path, preset):
         assert RESTORED in flight.log and "locked" not in flight.log
 
 
+def test_the_tumble_check_is_switched_in_flight_for_a_kick(tmp_path):
+    with rehearsal(tmp_path, "[takeoff: 0.6, kick: [3, 0, 0]]") as flight:
+        until_said(flight, "Airborne")
+        assert flight.result()[1]["outcome"] == "landed", flight.log
+        assert "Handed over" in flight.log and RESTORED in flight.log
+
+
 def test_a_wrong_back_end_is_named(tmp_path):
     command = [*COMMAND, "check", "--sim", "--crazyswarm2", "--json"]
     with LiveFlight(tmp_path, "--set=crazyswarm2.backend=cpp", command=command) as check:

@@ -174,20 +174,30 @@ def test_a_flight_by_services_and_goals_replays_exactly(tmp_path):
 
 
 @pytest.mark.alone
-def test_the_throw_mission(tmp_path):
-    with LiveFlight(tmp_path, "--mission=throw", "--set=flight.landing_speed=1") as flight:
-        assert flight.result()[1]["outcome"] == "landed"
-        assert flight.modes()[-5:] == [
+def test_a_throw_and_then_a_flip_and_a_push(tmp_path):
+    (tmp_path / "m.yaml").write_text("[throw, flip, push: [0, 1, 0]]")
+    with LiveFlight(tmp_path, "--mission=m.yaml", "--set=flight.landing_speed=1") as flight:
+        assert flight.result()[1]["outcome"] == "landed", flight.log
+        assert flight.modes()[-8:] == [
             "waiting_for_throw",
+            "recovering",
+            "flying",
+            "upsetting",
             "recovering",
             "flying",
             "landing",
             "idle",
         ]
     started = next(t for t, m in read(flight.bag, "/cf1/control/sent") if m.twist.linear.z > 0)
-    before = [m for time, m in read(flight.bag, "/cf1/sim/truth") if time <= started]
+    truths = read(flight.bag, "/cf1/sim/truth")
+    before = [m for time, m in truths if time <= started]
     assert before[-1].pose.pose.position.z > 2.15
     assert min(rotation(m.pose.pose.orientation).as_matrix()[2, 2] for m in before) < -0.5
+    at = {json.loads(m.data)["code"]: t for t, m in read(flight.bag, "/cf1/control/events")}
+    flipping = [m.pose.pose.orientation for time, m in truths if time > at["flip"]]
+    assert min(rotation(attitude).as_matrix()[2, 2] for attitude in flipping) < -0.9
+    pushed = [m.pose.pose.position.y for time, m in truths if time > at["push"]]
+    assert 0.2 < max(pushed) - pushed[0] < 0.4
 
 
 def test_playing_a_bag_makes_wrenches_but_no_command(tmp_path):
