@@ -53,13 +53,11 @@ def test_a_bag_from_before_there_was_memory_has_no_such_columns(tmp_path):
     assert list(columns)[-3:] == ["true_wz", "mode", "controller"]
 
 
-@pytest.mark.parametrize(
-    "values", [{"a,b\n=1": 1.0}, {"a": "text"}, [1.0], {}, {f"n{i}": 0 for i in range(257)}]
-)
-def test_what_no_law_sent_is_left_out_and_told(tmp_path, values):
+def test_what_no_law_sent_is_left_out_and_told(tmp_path):
     flown = swapping(tmp_path / "bag", laws=())
-    message = cdr.TEXT.encode(json.dumps({"stamp": flown.flight.stamp, "values": values}))
-    flown.flight.bag.write("/cf1/control/memory", flown.flight.stamp, message)
+    for values in ({"a,b\n=1": 1.0}, {"a": "text"}, [1.0], {}, {f"n{i}": 0 for i in range(257)}):
+        message = cdr.TEXT.encode(json.dumps({"stamp": flown.flight.stamp, "values": values}))
+        flown.flight.bag.write("/cf1/control/memory", flown.flight.stamp, message)
     flown.finish()
     assert sum(name.startswith("law_") for name in export(tmp_path, tmp_path / "bag")) == 4
     texts = [finding["text"] for finding in report(tmp_path, tmp_path / "bag")["findings"]]

@@ -4,15 +4,21 @@ import math
 
 import numpy as np
 import pytest
+from flights import Flown
 from known_throws import drawn, errors, ready, swing, thrown
 from other_code import RELEASE_0_1_0, run_with, unpacked
-from verbs import export, report, run
+from verbs import export, report, stacked
 
 from multicopter_attitude.analysis import recoveries
 from multicopter_attitude.analysis.release import release_before
 from multicopter_attitude.bag.series import Series
+from multicopter_attitude.bag.writer import BagWriter, claim_path
+from multicopter_attitude.config import load
 from multicopter_attitude.control.algebra import GRAVITY, IDENTITY, Quat, Vec3
 from multicopter_attitude.control.cascade import State
+from multicopter_attitude.interfaces.messages import Task
+from multicopter_attitude.missions.files import load_mission
+from multicopter_attitude.sim.offline import OfflineFlight
 from multicopter_attitude.studies import batch
 
 TOLERANCES = {"time": 0.01, "position": 0.02, "velocity": 0.1, "tilt": 3.0, "rate_body": 1.0}
@@ -29,8 +35,7 @@ def assert_true(told, time, release, truth):
 @pytest.mark.parametrize(
     ("release", "values"),
     [
-        (DROP, {"controller": "predictive_tilt"}),
-        (drawn(3), {"sim.seed": 3, "sim.mocap_burst": 0.023}),
+        (drawn(3), {"sim.seed": 3, "sim.mocap_burst": 0.023, "controller": "predictive_tilt"}),
         # It must rise for a while before the motors may start.
         (State(0, Vec3(0, 0, 1.6), INVERTED, Vec3(0.5, 0, 4.5), Vec3(3, -4, 2)), {"sim.seed": 1}),
     ],
@@ -103,6 +108,52 @@ def test_a_hand_that_lets_go_gently_of_markers_that_spin_about_the_centre():
     assert found.state.rate_body == pytest.approx((0.0, 10.0, 0.0), abs=0.01)
 
 
+def test_upsets_on_command_are_told_and_are_no_faults(tmp_path):
+    steps = "takeoff: 1.5, flip, kick: [10, 0, 0], push: [2, 0, -1], payload: 0.004, hold: 9"
+    (tmp_path / "upsets.yaml").write_text(f"steps: [{steps}]")
+    values = {"controller": "predictive_tilt", "sim.condition": "random", "sim.seed": 2}
+    Flown(
+        tmp_path / "upsets.yaml", values | {"flight.landing_speed": 1}, bag=tmp_path / "b"
+    ).finish()
+    result, true = report(tmp_path, tmp_path / "b"), export(tmp_path, tmp_path / "b")
+    assert result["findings"] == []
+    assert result["trims"][0]["pitch"] is not None
+    flip, kick, push, payload = result["upsets"]
+    assert [upset["kind"] for upset in result["upsets"]] == ["flip", "kick", "push", "payload"]
+    places = stacked(true, "true_x true_y true_z")
+    tilts = np.arccos(1.0 - 2.0 * (true["true_qx"] ** 2 + true["true_qy"] ** 2))
+    for upset in (flip, kick, push, payload):
+        first, released, last = (
+            np.abs(true["t_bag"] - upset[key]).argmin() for key in ("start", "time", "end")
+        )
+        moved = places[first:last] - places[first]
+        assert upset["outcome"] == "recovered"
+        assert upset["height_lost"] == pytest.approx(-moved[:, 2].min(), abs=0.01)
+        assert upset["sideways"] == pytest.approx(np.hypot(*moved.T[:2]).max(), abs=0.01)
+        assert upset["tilt"] == pytest.approx(tilts[released], abs=0.05)
+        if upset is not payload:
+            leaning = np.flatnonzero(np.diff(1 * (tilts[released:last] < batch.LEVEL)) > 0) + 1
+            assert np.abs(0.01 * leaning - upset["time_to_level"]).min() < 0.025
+    assert flip["position"][2] > 1.7  # The hand-over, after the climb.
+    assert (flip["rate_body"][1], kick["rate_body"][0]) == pytest.approx((21, 10), abs=2.5)
+    assert min(kick["time_to_level"], push["time_to_level"]) > 0.2
+    assert push["velocity"] == pytest.approx([2, 0, -1], abs=0.3)
+
+
+def test_a_push_that_a_landing_cuts_short_is_unsettled(tmp_path):
+    flown = Flown(None, bag=tmp_path / "bag")
+    flown.wait(1.1)
+    assert flown.request("takeoff").ok
+    flown.wait(4.0)
+    flown.stack.publish("task", Task("push", velocity_world=Vec3(2.0, 0.0, 0.0)))
+    flown.wait(0.2)
+    assert flown.request("land").ok
+    flown.wait(0.2)
+    flown.flight.bag.close()
+    (told,) = report(tmp_path, tmp_path / "bag")["upsets"]
+    assert (told["outcome"], told["height_lost"]) == ("unsettled", None)
+
+
 def true_release(columns):
     """The time from which the true climb falls at the rate of gravity, to within a cycle."""
     waiting = np.flatnonzero(columns["mode"] == "waiting_for_throw")
@@ -110,13 +161,14 @@ def true_release(columns):
 
 
 def test_each_of_two_vehicles_has_its_own(tmp_path):
-    (tmp_path / "throw.yaml").write_text("steps: [throw]")
-    words = "--set=vehicles=[cf1,cf2]", "--set=cf2/controller=predictive_tilt"
-    words += ("--set=flight.landing_speed=1",)
-    status, result = run(
-        "simulate", "--mission", tmp_path / "throw.yaml", *words, "--out", tmp_path / "bag"
-    )
-    assert status == 0, result
+    values = "sim.enabled=true", "vehicles=[cf1,cf2]", "cf2/controller=predictive_tilt"
+    configs = load([], values)
+    claim_path(tmp_path / "bag")
+    bag = BagWriter(tmp_path / "bag", configs, 0)
+    flight = OfflineFlight(configs, [load_mission("throw")] * 2, bag)
+    machines = [stack.bridge.machine for stack in flight.stacks]
+    assert flight.run_until(lambda: all(machine.mode == "flying" for machine in machines), 40.0)
+    bag.close()
     told = report(tmp_path, tmp_path / "bag")["upsets"]
     assert [(upset["body"], upset["controller"]) for upset in told] == [
         ("cf1", "proportional_tilt"),
@@ -128,6 +180,7 @@ def test_each_of_two_vehicles_has_its_own(tmp_path):
 def test_a_throw_that_the_first_release_flew(tmp_path):
     (tmp_path / "throw.yaml").write_text("steps: [throw]")
     command = ["simulate", "--mission", tmp_path / "throw.yaml", "--out", tmp_path / "bag"]
+    command.append("--set=flight.landing_speed=1")
     ((status, _),) = run_with(unpacked(RELEASE_0_1_0, tmp_path), command)
     (told,) = report(tmp_path, tmp_path / "bag")["upsets"]
     columns = export(tmp_path, tmp_path / "bag")

@@ -38,7 +38,7 @@ _ADVICE = {
     "geofence": f"If the path was meant to go there, widen the geofence. Otherwise: {_FRAMES}",
     "pose_jump": "The vehicle was landed. Mask reflections, and give each body its own pattern.",
     "geofence_cut": f"The motors were stopped. {_FRAMES}",
-    "recovery_failed": "The throw was too hard for this law and its gains. Try `throws` first.",
+    "recovery_failed": "That was too hard for this law and its gains. Try `throws` first.",
     "descent_over": "The motors were stopped without a pose to confirm it. Inspect the vehicle.",
     "control_lost": _STALL,
     "bridge_lost": _STALL,

@@ -61,7 +61,11 @@ class Trim(NamedTuple):
 def trims_of(cycles: Cycles) -> Iterator[Trim]:
     """One for each flight that was calm in the air for long enough, or that tipped at lift-off."""
     for start, stop in cycles.flights:
-        if trim := _measure(cycles, start, min(stop, start + SPAN)):
+        # A flip drives the integrators to their limits, and the hover before it tells more.
+        spun = (
+            time for time, mode in cycles.body.modes if mode == modes.UPSETTING and time > start
+        )
+        if trim := _measure(cycles, start, min(stop, start + SPAN, *spun)):
             yield trim
 
 

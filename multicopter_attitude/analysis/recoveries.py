@@ -10,7 +10,14 @@ import numpy as np
 from multicopter_attitude.analysis import estimation, release
 from multicopter_attitude.analysis.release import TURN_SPAN, SeenRelease
 from multicopter_attitude.analysis.signals import Cycles, Track
-from multicopter_attitude.analysis.upsets import PAYLOAD, PUSH, RECOVERED, THROW, RecordedUpset
+from multicopter_attitude.analysis.upsets import (
+    FLIP,
+    PAYLOAD,
+    PUSH,
+    RECOVERED,
+    THROW,
+    RecordedUpset,
+)
 from multicopter_attitude.bag.series import Array, Series, text_at
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.recovery import RECOVERED_SPEED, RECOVERED_TILT
@@ -139,8 +146,8 @@ def _time_to_level(poses: Series, found: SeenRelease, kind: str) -> float | None
     poses = poses.rows(poses.times > found.time)
     times = np.r_[0.0, poses.times - found.time]
     tilts = np.r_[tilt_of(found.state.attitude), tilt_of(poses.attitude)]
-    # A push finds the vehicle level, and the lean comes after it.
-    first = int(tilts.argmax()) if kind in (PUSH, PAYLOAD) and tilts.max() >= LEVEL else 0
+    # A kick or a push finds the vehicle about level, and the lean comes after it.
+    first = int(tilts.argmax()) if kind not in (THROW, FLIP) and tilts.max() >= LEVEL else 0
     level = np.flatnonzero(tilts[first:] < LEVEL)
     return float(times[first + level[0]]) if len(level) else None
 
@@ -167,7 +174,7 @@ def described(result: UpsetResult) -> str:
     if result.height_lost is not None:
         text += f" It lost {result.height_lost:.2f} m and went {result.sideways:.2f} m sideways."
     if result.time_to_level:
-        text += f" It was level after {result.time_to_level:.2f} s."
+        text += f" It was first level after {result.time_to_level:.2f} s."
     if result.position and result.velocity and result.rate_body and result.tilt is not None:
         began = {THROW: "Released", PUSH: "Pushed", PAYLOAD: "Loaded"}.get(
             result.kind, "Handed over"

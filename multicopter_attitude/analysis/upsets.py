@@ -9,14 +9,13 @@ from multicopter_attitude.bag.series import Array, Body
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.messages import Event
 
-THROW, PUSH, PAYLOAD = "throw", "push", "payload"
+THROW, FLIP, KICK, PUSH, PAYLOAD = "throw", "flip", "kick", "push", "payload"
 RECOVERED, UNFINISHED = "recovered", "unfinished"
 SETTLING = 5.0
 """Seconds for which a push or a payload is watched, as a throw of a campaign is."""
 TOGETHER = 0.1
 """Seconds by which an event and its change of mode may be recorded apart."""
-_KINDS = {"thrown": THROW, "flip": "flip", "kick": "kick", PUSH: PUSH, PAYLOAD: PAYLOAD}
-_UNDER_WAY = {modes.UPSETTING, modes.RECOVERING}
+_KINDS = {"thrown": THROW, FLIP: FLIP, KICK: KICK, PUSH: PUSH, PAYLOAD: PAYLOAD}
 
 
 class RecordedUpset(NamedTuple):
@@ -61,9 +60,9 @@ def _followed(body: Body, starts: list[tuple[float, str]]) -> Iterator[RecordedU
 
 
 def _end_of_recovery(body: Body, start: float) -> float:
-    began = (t for t, mode in body.modes if t > start - TOGETHER and mode in _UNDER_WAY)
+    began = (t for t, mode in body.modes if t > start - TOGETHER and mode in modes.UPSET)
     first = min(next(began, start), start + TOGETHER)
-    return next((t for t, mode in body.modes if t > first and mode not in _UNDER_WAY), np.inf)
+    return next((t for t, mode in body.modes if t > first and mode not in modes.UPSET), np.inf)
 
 
 def _outcome(body: Body, start: float, end: float) -> str:
