@@ -63,7 +63,12 @@ def free_falls(poses: Series) -> list[tuple[float, float]]:
     if len(poses.times) < MIN_POSES:
         return []
     size, times = _size(poses), poses.times.tolist()
-    spans = [(times[a], times[b + size - 2]) for a, b in runs(_forces(poses) < SURELY_FREE)]
+    forces = _forces(poses)
+    spans = [
+        (times[first], times[after + size - 2])
+        for first, after in runs(forces < HELD)
+        if np.median(forces[first:after]) < SURELY_FREE
+    ]
     # The last window may reach a little into the impact.
     return [(start, stop - 0.3 * WINDOW) for start, stop in spans if stop - start >= SHORTEST_FALL]
 
