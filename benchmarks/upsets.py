@@ -57,7 +57,7 @@ def fly(trial: Trial) -> tuple[str, list[float]]:
     flight.step()  # In which a vehicle that has recovered outside the fence is told so.
     if (end := stack.events[-1].code if path else "refused") != "recovered":
         return end, [math.inf] * 3 + [0.0] * 3
-    x, y, z = np.subtract(path, path[0]).T
+    x, y, z = (np.array(path) - np.array(path[0])).T
     room = room_for(trial.task, cascade_of(config).max_lift, config)
     return end, [-z.min(), z.max(), np.hypot(x, y).max(), *room]
 

@@ -218,6 +218,25 @@ def test_a_flip_is_caught_though_the_markers_are_hidden_for_part_of_the_turn(aft
     assert flown.codes[-1] == "recovered"
 
 
+def test_the_bridge_stands_in_for_a_law_that_stalls_in_the_catch():
+    flown = in_an_upset(in_hover())
+    flown.wait(0.65)
+    flown.inject("attitude_hang", 0.18)
+    flown.until("flying", 4.0)
+    stamps = [command.stamp for command in flown.values("command")]
+    assert 1e6 < np.diff(stamps).min() <= np.diff(stamps).max() < 6e7
+    assert flown.codes[-1] == "recovered"
+
+
+def test_a_climb_that_is_too_weak_is_called_off_within_its_room():
+    flown = in_an_upset(in_hover())
+    flown.vehicle.plant.airframe.add_mass(0.01)
+    flown.until("flying")
+    flown.wait(0.5)
+    assert "did not climb" in flown.stack.events[-1].text
+    assert truths(flown, "position")[:, 2].max() < 1.55
+
+
 def test_no_entry_unless_the_vehicle_shows_that_the_tumble_check_is_off():
     flown = in_hover()
     flown.vehicle.write_parameters = lambda _: []  # The server says yes, and sends nothing.
@@ -234,6 +253,16 @@ def test_the_bridge_checks_battery_thrust_and_room_by_what_it_sees():
     flown.wait(2.5)
     assert "1.15 times the weight" in refusal(flown, Task("flip"))
     assert "below the hover" in refusal(in_hover(), Task("kick", rate_body=Vec3(15.0, 0.0, 0.0)))
+
+
+def test_no_entry_without_a_calm_hover():
+    flown = in_hover()
+    flown.stack.publish("task", Task("flip"))
+    for push in (1.0, -1.0) * 3:
+        flown.vehicle.disturb(Task("push", velocity_world=Vec3(0.0, push, 0.0)))
+        flown.wait(0.4)
+    assert "flip" not in flown.codes
+    flown.until("upsetting", 3.0)
 
 
 def test_the_position_node_refuses_while_following_or_beside_another_vehicle():
@@ -281,6 +310,7 @@ def test_the_usual_upsets_fit_a_small_room_and_claim_their_ground(checked):
         ("takeoff: 0.5, flip", {"geofence.max": (2, 2, 1)}, "Raise geofence.max to 1.1"),
         ("takeoff: {position: [1, 0, 1.2]}, flip", {}, "0.50 m from the geofence. Hover nearer"),
         ("takeoff: 1.2, flip", {"crazyswarm2.rate_loop": "stock"}, "Widen it"),
+        ("takeoff: 1.2, set: {gains.k_tilt: 120}, flip", {}, "default gains.*need less room"),
         ("takeoff: 1.2, flip", {"vehicle.mass": 0.04}, "has 1.10. Lighten it"),
         ("takeoff: 1.2, payload: 0.008, flip", {"sim.enabled": True}, "Lighten it"),
         ("takeoff: 1.2, kick: [14, 0, 0]", {"vehicle.motor_lag": 0.13}, "may have 12.9 rad/s"),

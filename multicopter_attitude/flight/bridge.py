@@ -113,14 +113,16 @@ class Bridge(NodeLogic):
         self.upsetter.update(seen, self.navigator.forces.thrust_scale, self.sequencer.land_wanted)
         machine.update(seen)
         state = State(stamp, *seen.state[1:])
+        unanswered = self.cycles.unanswered >= MISSED_IN_A_TUMBLE
+        by_itself = self.upsetter.under_way and (machine.mode == modes.UPSETTING or unanswered)
         if self.navigator.state:
             self._emit("state", state)
-            self.cycles.open(now, state, wanted=machine.mode in modes.CASCADE)
+            self.cycles.open(now, state, wanted=machine.mode in modes.CASCADE and not by_itself)
         if machine.mode in modes.RESCUE:
             blind = machine.mode == modes.BLIND_DESCENT
             wrench = self._descent.wrench(state, self.navigator, blind, machine.stalled(now))
             self._fly(now, wrench, state.rate_body)
-        elif self.upsetter.under_way:
+        elif by_itself:
             self._upset(now, state)
         elif machine.mode not in modes.CASCADE:
             self.navigator.response.command(ZERO, 0.0)
@@ -135,7 +137,7 @@ class Bridge(NodeLogic):
             rate, thrust = entry.command(now, state, forces)
             self.navigator.motion.expect(now, rate)
             self._send(now, state.stamp, rate, thrust)
-        elif self.cycles.unanswered > MISSED_IN_A_TUMBLE:
+        else:
             self._send(now, state.stamp, *entry.hold(state, forces))
 
     def _on_wrench(self, now: float, wrench: Wrench) -> None:

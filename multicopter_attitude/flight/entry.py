@@ -30,6 +30,8 @@ YAW_LEAD = 3.0
 """rad/s by which the yaw command may lead. More would take the thrust that holds the height."""
 YAW_IN_A_SPIN = 4.0
 """rad/s of yaw that build up while roll and pitch do."""
+COASTING = 0.15
+"""Metres by which a vehicle goes on rising after its climb."""
 LONGEST_RUN_UP, LONGEST_SPIN = 1.5, 0.7
 
 
@@ -45,7 +47,7 @@ class UpsetEntry(Stateful):
         self._aim = aim, aim, 1.0
         self.flip = self.spinning = False
         self.rate_body = self.place = ZERO
-        self.stage_at = 0.0
+        self.stage_at = self.highest = 0.0
         self.attitude, self.turned = IDENTITY, 0.0
         """The latest attitude, and the radians of pitch since the spin began."""
 
@@ -53,7 +55,9 @@ class UpsetEntry(Stateful):
     def _tilting(self) -> Vec3:
         return self.rate_body._replace(z=0.0)
 
-    def begin(self, now: float, task: Task, state: State) -> None:
+    def begin(self, now: float, task: Task, state: State, above: float) -> None:
+        """`above` is the metres of room that it was granted."""
+        self.highest = state.position.z + above - COASTING
         self.flip, self.spinning, self.stage_at = task.kind == "flip", False, now
         self.rate_body = FLIP_RATE if self.flip else task.rate_body.times(self._aim)
         self.place, self.turned = state.position, 0.0
@@ -81,8 +85,9 @@ class UpsetEntry(Stateful):
             there = swung and state.rate_body.dot(tilting) >= REACHED * tilting.dot(tilting)
         return there or now - self.stage_at > LONGEST_SPIN
 
-    def overdue(self, now: float) -> bool:
-        return now - self.stage_at > LONGEST_RUN_UP
+    def too_slow(self, now: float, state: State) -> bool:
+        """Whether the run-up has used up its time or its room."""
+        return now - self.stage_at > LONGEST_RUN_UP or state.position.z > self.highest
 
     def command(self, now: float, state: State, forces: ForceModel) -> tuple[Vec3, float]:
         """The body rate in rad/s, and the thrust to command in N."""

@@ -6,9 +6,11 @@ from typing import Any
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import cascade_of, settings_of
-from multicopter_attitude.control.rotations import tilt_of
+from multicopter_attitude.control.cascade import State
+from multicopter_attitude.control.rotations import angle_of, tilt_of
 from multicopter_attitude.crazyflie.handshake import Handshake
 from multicopter_attitude.crazyflie.tumble_switch import TumbleSwitch
+from multicopter_attitude.estimation.reach import surprise
 from multicopter_attitude.flight.entry import UpsetEntry
 from multicopter_attitude.flight.machine import FRESH, LAUNCH_SECONDS, ModeMachine
 from multicopter_attitude.flight.preflight import Conditions
@@ -19,8 +21,8 @@ from multicopter_attitude.missions.airspace import describe
 from multicopter_attitude.missions.tasks import task_problem
 from multicopter_attitude.snapshot import Stateful
 
-CALM_SPEED, CALM_TILT, CALM_TURN, CALM_FOR = 0.2, math.radians(10.0), 1.5, 0.3
-"""A hover to start from stays under these m/s, rad and rad/s for these seconds."""
+CALM_SHIFT, CALM_ANGLE, CALM_FOR = 0.04, math.radians(10.0), 0.3
+"""A hover to start from stays within these m and rad for these seconds."""
 POSE_GAP, LOG_GAP = 0.1, 0.3
 """Seconds without a pose, or without the vehicle's log, that put an upset off."""
 SPARE_VOLTS = 0.1
@@ -44,6 +46,8 @@ class Upsetter(Stateful):
         self.task: Task | None = None
         """From the request until the vehicle has recovered."""
         self.asked_at = self.unready_at = 0.0
+        self.calm_from = State()
+        """The state at `unready_at`."""
 
     @property
     def under_way(self) -> bool:
@@ -68,7 +72,8 @@ class Upsetter(Stateful):
             if mode not in modes.POWERED or seen.calm:
                 self.tumble_check.turn_on()
         elif mode == modes.FLYING:
-            self._prepare(self.task, seen, thrust_scale)
+            # No more than the configured thrust is ever asked of stronger motors.
+            self._prepare(self.task, seen, self._max_lift * min(thrust_scale, 1.0))
         elif mode == modes.UPSETTING:
             self._enter(self.task, seen, land_wanted)
         elif mode != modes.RECOVERING:
@@ -78,18 +83,25 @@ class Upsetter(Stateful):
         """The vehicle has recovered, or a failsafe has it."""
         self.task = None
 
-    def _prepare(self, task: Task, seen: Conditions, thrust_scale: float) -> None:
-        if waiting_for := self._fault(seen) or self._unrest(seen):
-            self.unready_at = seen.now
-        elif seen.now - self.unready_at < CALM_FOR:
-            waiting_for = "the hover does not stay calm"
-        elif problem := self._unfit(task, seen, thrust_scale):
+    def _prepare(self, task: Task, seen: Conditions, lift: float) -> None:
+        fault = self._fault(seen)
+        if fault or self._restless(seen.state):
+            self.unready_at, self.calm_from = seen.now, seen.state
+        # The watch on a take-off would take a flip for wrong frames.
+        watched = seen.now - self._machine.launched_at < LAUNCH_SECONDS
+        if watched or seen.now - self.unready_at < CALM_FOR:
+            waiting_for = fault or (
+                f"the hover is not calm: for {CALM_FOR:g} s it must stay within {CALM_SHIFT:g} m "
+                f"and {math.degrees(CALM_ANGLE):.0f} degrees, with no gap in poses or log"
+            )
+        elif problem := self._unfit(task, seen, lift):
             return self._refuse(problem)
         elif self.tumble_check.phase != "off":
             self.tumble_check.turn_off()
             waiting_for = "the vehicle has not confirmed that its tumble check is off"
         else:
-            self.entry.begin(seen.now, task, seen.state)
+            room = upsets.room_for(task, lift, self._config)
+            self.entry.begin(seen.now, task, seen.state, room.above)
             text = "Flipping." if self.entry.flip else f"Kick to {describe(task.rate_body)} rad/s."
             return self._machine.enter(seen, modes.UPSETTING, task.kind, text)
         if seen.now - self.asked_at > upsets.PATIENCE:
@@ -99,7 +111,7 @@ class Upsetter(Stateful):
         entry, machine, state = self.entry, self._machine, seen.state
         if not entry.spinning:
             problem = "it was told to land" if land_wanted else self._fault(seen)
-            if not problem and entry.overdue(seen.now):
+            if not problem and entry.too_slow(seen.now, state):
                 problem = f"it did not {'climb' if entry.flip else 'turn'} fast enough"
             if problem:
                 self._refuse(problem)
@@ -124,25 +136,16 @@ class Upsetter(Stateful):
             return "a node is missing, does not answer or has a rival"
         return ""
 
-    def _unrest(self, seen: Conditions) -> str:
-        _, _, attitude, velocity, rate = seen.state
-        # The watch would take a flip for wrong frames, and the thrust is not learnt yet.
-        if seen.now - self._machine.launched_at < LAUNCH_SECONDS:
-            return "the take-off is still being watched"
-        speed, tilt, turn = velocity.norm(), tilt_of(attitude), rate.norm()
-        if speed > CALM_SPEED or tilt > CALM_TILT or turn > CALM_TURN:
-            return (
-                f"the hover is not calm, at {speed:.2f} m/s, {math.degrees(tilt):.0f} degrees of "
-                f"tilt and {turn:.1f} rad/s"
-            )
-        return ""
+    def _restless(self, state: State) -> bool:
+        """By the pose alone, since the noise in velocity and rate depends on the cameras."""
+        moved = surprise(self.calm_from, state.position, state.attitude)
+        far = moved.shift.norm() > CALM_SHIFT or angle_of(moved.turn) > CALM_ANGLE
+        return bool(far or tilt_of(state.attitude) > CALM_ANGLE)
 
-    def _unfit(self, task: Task, seen: Conditions, thrust_scale: float) -> str:
+    def _unfit(self, task: Task, seen: Conditions, lift: float) -> str:
         volts = seen.vehicle.battery if seen.vehicle else 0.0
         if volts < (least := self._config.safety.landing_voltage + SPARE_VOLTS):
             return f"the battery is at {volts:.2f} V, and it needs {least:.2f} V. Charge it"
-        # No more than the configured thrust is ever asked of stronger motors.
-        lift = self._max_lift * min(thrust_scale, 1.0)
         return upsets.obstacle(task, seen.state.position, lift, self._config)
 
     def _refuse(self, problem: str) -> None:

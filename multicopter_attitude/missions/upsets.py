@@ -4,13 +4,14 @@ The room is an envelope of simulated flights with the paper's law. benchmarks/up
 """
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.config.derived import cascade_of, is_restricted
-from multicopter_attitude.config.schema import Vehicle
+from multicopter_attitude.config.derived import cascade_of, is_restricted, rate_bandwidth
+from multicopter_attitude.config.schema import Crazyswarm2, Gains, Vehicle
 from multicopter_attitude.control.algebra import GRAVITY, Vec3
 from multicopter_attitude.interfaces.messages import Task
 from multicopter_attitude.missions.airspace import CELL, describe
@@ -24,6 +25,8 @@ tilt leaves the vehicle upside down, from where it falls 2 m."""
 MAX_PUSH, MAX_PAYLOAD = 5.0, 0.05
 LEAST_THRUST = 1.15
 """Times the weight. With less, a flip's climb does not reach its speed."""
+USUAL_BANDWIDTH = 13.0
+"""1/s. With the default gains, each preset's rate loop has at least this."""
 SKEW_KICK = 8.0
 """rad/s in tilt, beyond which the attitude error may pass 90 degrees."""
 FORESIGHT, THRUST_DOUBT = 0.05, 0.98
@@ -47,16 +50,20 @@ def tilt_rate_of(task: Task) -> float:
 
 def room_for(task: Task, lift: float, config: Config) -> UpsetRoom:
     """`lift` is the most thrust for each kg, in m/s^2."""
-    spare, slow = lift - GRAVITY, _slowness(config)
-    if task.kind == "flip":
-        below, aside = 0.15 + 1.2 / spare, slow * (0.8 + 1.0 / spare)
-        above = math.sqrt(slow) * (0.38 + 0.55 / spare)
-        if config.crazyswarm2.rate_loop == "stock":  # Its overshoot carries the turn too far.
-            below, aside = 1.5 * below, 1.8 * aside
-        return UpsetRoom(below, above, aside)
-    tilt, yaw = math.sqrt(slow) * tilt_rate_of(task), abs(task.rate_body.z)
-    below = 0.15 + 0.015 * yaw + (tilt / MAX_KICK) ** 4 * (0.35 + 3.2 / spare)
-    return UpsetRoom(below, 0.25, 0.15 + tilt * (0.03 + 0.004 * tilt + 0.006 * yaw))
+    spare, gains, slow = lift - GRAVITY, config.gains, _by_lags(config)
+    if task.kind == "kick":
+        tilt, yaw = slow * _by_rate_loop(config) * tilt_rate_of(task), abs(task.rate_body.z)
+        below = 0.15 + 0.015 * yaw + (tilt / MAX_KICK) ** 4 * (0.35 + 3.2 / spare)
+        return UpsetRoom(below, 0.25, 0.15 + slow * tilt * (0.04 + 0.003 * tilt + 0.005 * yaw))
+    stiffness = gains.k_tilt / max(gains.k_rate[:2])
+    soft = _by_rate_loop(config) * max(Gains.k_tilt / Gains.k_rate[0] / stiffness, 1.0)
+    # With little D gain, the rate overshoots and carries the turn too far.
+    loose = 1.6 if config.crazyswarm2.rate_loop == "stock" or gains.rate_derivative < 2.0 else 1.0
+    return UpsetRoom(
+        below=loose * soft**1.5 * (0.15 + 1.2 / spare),
+        above=slow * (0.38 + 0.55 / spare),
+        aside=loose * soft**2.2 * slow * (1.05 + 0.55 / spare),
+    )
 
 
 def ground_needed(task: Task, place: Vec3, config: Config) -> tuple[Any, ...]:
@@ -64,7 +71,8 @@ def ground_needed(task: Task, place: Vec3, config: Config) -> tuple[Any, ...]:
     if task.kind not in UPSETS:
         return ()
     lift = max(cascade_of(config).max_lift, LEAST_THRUST * GRAVITY)
-    aside = room_for(task, lift, config).aside
+    fence = config.geofence  # The rings of an upset that it will refuse need not go beyond it.
+    aside = min(room_for(task, lift, config).aside, math.dist(fence.min[:2], fence.max[:2]))
     rings = [
         radius * np.exp(1j * np.arange(0.0, math.tau, 2.0 * CELL / radius))
         for radius in np.arange(aside, 0.0, -config.safety.separation)
@@ -127,16 +135,19 @@ def obstacle(task: Task, place: Vec3, lift: float, config: Config, spare: float 
             f"it needs a thrust of {LEAST_THRUST:g} times the weight, and the vehicle has "
             f"{lift / GRAVITY:.2f}. Lighten it, or fit stronger motors"
         )
-    if tilt_rate_of(task) > (most := MAX_KICK / math.sqrt(_slowness(config))) + 1e-9:
+    if tilt_rate_of(task) > (most := MAX_KICK / (_by_lags(config) * _by_rate_loop(config))):
         return (
-            f"with this vehicle.motor_lag and vehicle.delay, a kick may have {most:.1f} rad/s in "
-            "roll and pitch"
+            f"with these gains, vehicle.motor_lag and vehicle.delay, a kick may have {most:.1f} "
+            "rad/s in roll and pitch"
         )
     below, above, aside = (need + spare for need in room_for(task, lift, config))
     (west, south, bottom), (east, north, top) = config.geofence.min, config.geofence.max
     floor, (x, y, z) = max(bottom, config.flight.floor_height), place
     lowest, highest = floor + below, top - above
-    smaller = ", or kick more gently" * (task.kind == "kick")
+    more = ", or kick more gently" * (task.kind == "kick")
+    usual = replace(config, gains=Gains(), crazyswarm2=Crazyswarm2())
+    if room_for(task, lift, usual).aside < 0.9 * (aside - spare):
+        more += ". The default gains and crazyswarm2.rate_loop need less room"
     if not lowest <= z <= highest:
         if lowest > highest - 0.01:
             cure = (
@@ -146,14 +157,14 @@ def obstacle(task: Task, place: Vec3, lift: float, config: Config, spare: float 
             cure = f"Hover at a z between {lowest + 0.005:.2f} and {highest - 0.005:.2f} m"
         return (
             f"it needs {below:.2f} m below the hover and {above:.2f} m above, and "
-            f"{describe(place)} has {z - floor:.2f} and {top - z:.2f} m. {cure}{smaller}"
+            f"{describe(place)} has {z - floor:.2f} and {top - z:.2f} m. {cure}{more}"
         )
     if (free := min(x - west, east - x, y - south, north - y)) < aside:
         fits = min(east - west, north - south) > 2.0 * aside
         cure = "Hover nearer to its middle" if fits else "Widen it, if the room allows"
         return (
             f"it needs {aside:.2f} m to each side, and {describe(place)} is {free:.2f} m from the "
-            f"geofence. {cure}{smaller}"
+            f"geofence. {cure}{more}"
         )
     return ""
 
@@ -164,8 +175,11 @@ def disturbance_text(task: Task) -> str:
     return f"A payload of {1e3 * abs(task.mass):g} g is {'added' if task.mass > 0 else 'dropped'}."
 
 
-def _slowness(config: Config) -> float:
-    """1 for the usual motors and radio, and 1.35 at 130 ms of lag or at 50 ms of delay."""
-    own, usual = config.vehicle, Vehicle()
-    lag, delay = own.motor_lag - usual.motor_lag, own.delay - usual.delay
-    return 1.0 + 6.0 * max(lag, 0.0) + 12.0 * max(delay, 0.0)
+def _by_lags(config: Config) -> float:
+    """1 for the usual motors and radio, and 1.16 at 130 ms of lag or at 50 ms of delay."""
+    lag, delay = config.vehicle.motor_lag - Vehicle.motor_lag, config.vehicle.delay - Vehicle.delay
+    return math.sqrt(1.0 + 6.0 * max(lag, 0.0) + 12.0 * max(delay, 0.0))
+
+
+def _by_rate_loop(config: Config) -> float:
+    return max(USUAL_BANDWIDTH / rate_bandwidth(config), 1.0)
