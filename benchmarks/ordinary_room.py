@@ -4,9 +4,11 @@ python benchmarks/ordinary_room.py [COUNT [FIRST_SEED [KEY=VALUE ...]]]
 
 Each is the flight of `simulate --mission throw` with these settings and its own `sim.seed`, until
 it has hovered for 2 s. The share that the user is told beforehand stands beside the result. With
-`weak` among the settings, the throws are the weakest that start the motors.
+`weak` among the settings, the throws are the weakest that start the motors. With `wind_up`, the
+hand dips before it throws.
 """
 
+import math
 import sys
 from collections import Counter
 from functools import partial
@@ -14,8 +16,10 @@ from functools import partial
 import numpy as np
 
 from multicopter_attitude.config import Config, changed, load
+from multicopter_attitude.control.algebra import UP, Vec3
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.missions.files import load_mission
+from multicopter_attitude.sim.hand import SWING, Thrower
 from multicopter_attitude.sim.noise import Noise
 from multicopter_attitude.sim.offline import OfflineFlight
 from multicopter_attitude.studies.releases import row_of
@@ -32,12 +36,25 @@ ROOM = [
     "sim.enabled=true",
 ]
 HOVER = 2.0
+DIP, DIPPING = 0.07, 0.5
+"""Of a wind-up, in m and s."""
 
 
-def throw(config: Config, seed: int) -> StackThrow:
+class WindingUp(Thrower):
+    def carry(self, state: State) -> tuple[State, Vec3] | None:
+        carried = super().carry(state)
+        if not carried or not 0.0 < (phase := (self.time_left - SWING) / DIPPING) < 1.0:
+            return carried
+        position = carried[0].position - UP * (DIP * math.sin(math.pi * phase) ** 2)
+        return carried[0]._replace(position=position), carried[1]
+
+
+def throw(config: Config, seed: int, wind_up: bool = False) -> StackThrow:
     flight = OfflineFlight([changed(config, {"sim.seed": seed})], [load_mission("throw")])
     stack = flight.stacks[0]
     assert flight.run_until(lambda: stack.vehicle.hand, 20.0), stack.events
+    if wind_up:
+        stack.vehicle.hand = WindingUp(stack.vehicle.state, stack.vehicle.hand.release)
     thrown = watch_throw(flight, config.geofence)
     if thrown.caught and flight.run_until(lambda: stack.bridge.machine.failsafe, HOVER):
         return thrown._replace(outcome=f"{stack.bridge.machine.failsafe} afterwards")
@@ -50,11 +67,13 @@ def weak_throw(config: Config, seed: int) -> StackThrow:
 
 
 if __name__ == "__main__":
-    weak, words = "weak" in sys.argv, [word for word in sys.argv[1:] if word != "weak"]
+    weak, wind_up = "weak" in sys.argv, "wind_up" in sys.argv
+    words = [word for word in sys.argv[1:] if word not in ("weak", "wind_up")]
     count, first = map(int, [*words[:2], *("500", "10000")[len(words) :]])
     (config,) = load(settings=[*ROOM, *words[2:]])
     seeds = range(first, first + count)
-    throws = each(partial(weak_throw if weak else throw, config), seeds, "throw")
+    job = partial(weak_throw, config) if weak else partial(throw, config, wind_up=wind_up)
+    throws = each(job, seeds, "throw")
     lost = {seed: flown for seed, flown in zip(seeds, throws, strict=True) if not flown.caught}
     told = forecast(config)
     print(

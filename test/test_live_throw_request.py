@@ -16,6 +16,6 @@ def test_a_throw_by_its_service_gets_the_advice_and_the_share(tmp_path):
         assert "simulator catches" not in flight.log
         assert flight.call(Trigger, "/cf1/control/throw", Trigger.Request()).success
         flight.until(lambda: "never start the motors" in flight.log, 180)
-        assert "Ready: throw the vehicle. Let go about 1.8 m" in flight.log
+        assert "Ready: throw the vehicle. Hold it still in the middle" in flight.log
         flight.process.send_signal(signal.SIGINT)
         assert flight.result()[1]["throw"]["cf1"]["caught"] == 0.0

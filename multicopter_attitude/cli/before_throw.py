@@ -74,7 +74,7 @@ def unknown(config: Config, why: str) -> Briefing:
 def _briefing(config: Config, figures: dict[str, Any], share: str, warning: str) -> Briefing:
     advice = advice_for(config, simulated_detection(config))
     findings = [
-        CheckFinding("info", "throw_advice", f"How to throw it here: {advice.text}"),
+        CheckFinding("info", "throw_advice", f"This is how to throw it here. {advice.text}"),
         CheckFinding("info", "throw_share", share),
         CheckFinding("warning", "throw_risk", warning),
     ]

@@ -42,9 +42,9 @@ class ThrowAdvice(NamedTuple):
     @property
     def text(self) -> str:
         return (
-            f"Let go {_between(self.height)} m above the floor, near {describe(self.place)} in "
-            f"the middle of the geofence, at {_between(self.upward)} m/s upward and under "
-            f"{self.sideways:.1f} m/s sideways. It should peak at {_between(self.peak)} m."
+            f"Hold it still in the middle of the geofence, near {describe(self.place)}, and let go "
+            f"{_between(self.height)} m above the floor, at {_between(self.upward)} m/s upward and "
+            f"under {self.sideways:.1f} m/s sideways. It should peak at {_between(self.peak)} m."
         )
 
 
