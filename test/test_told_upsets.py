@@ -7,7 +7,7 @@ import pytest
 from flights import Flown
 from known_throws import drawn, errors, ready, swing, thrown
 from other_code import RELEASE_0_1_0, run_with, unpacked
-from verbs import export, report, stacked
+from verbs import export, report, run, stacked
 
 from multicopter_attitude.analysis import recoveries
 from multicopter_attitude.analysis.release import release_before
@@ -48,6 +48,17 @@ def test_a_throw_is_told_from_its_release(tmp_path, release, values):
     assert told["motors_after"] == pytest.approx(truth.detection, abs=0.03)
     assert told["motors_after"] > 0.05
     assert_true(told, time, release, truth)
+
+
+def test_a_throw_that_is_flown_again_counts_from_where_its_bag_begins(tmp_path):
+    time, _ = thrown(tmp_path / "bag", DROP._replace(velocity_world=Vec3(0.0, 0.0, 1.0)))
+    words = "--from", time, "--set=controller=predictive_tilt", "--out", tmp_path / "again"
+    assert run("replay", tmp_path / "bag", *words)[0] == 0
+    (told,) = report(tmp_path, tmp_path / "again")["upsets"]
+    columns = export(tmp_path, tmp_path / "again")
+    heights = columns["z"][columns["mode"] == "recovering"]
+    assert (told["kind"], told["controller"]) == ("recovery", "predictive_tilt")
+    assert told["height_lost"] == pytest.approx(heights[0] - heights.min(), abs=0.02)
 
 
 def test_level_means_what_it_does_in_a_campaign():

@@ -11,10 +11,11 @@ from multicopter_attitude.analysis import estimation, release
 from multicopter_attitude.analysis.release import TURN_SPAN, SeenRelease
 from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.analysis.upsets import (
-    FLIP,
+    KICK,
     PAYLOAD,
     PUSH,
     RECOVERED,
+    RESUMED,
     THROW,
     RecordedUpset,
 )
@@ -32,6 +33,8 @@ UNSETTLED = "unsettled"
 """That of a push or a payload which still moved the vehicle when something else came."""
 LOOK_BACK = 4.0
 """Seconds of poses before an upset: the longest fall, and some to learn the cameras' rate."""
+
+_BEGAN = {THROW: "Released", PUSH: "Pushed", PAYLOAD: "Loaded", RESUMED: "The bag begins"}
 
 
 class UpsetResult(NamedTuple):
@@ -69,17 +72,18 @@ def _result(track: Track, cycles: Cycles, upset: RecordedUpset) -> UpsetResult:
     result = UpsetResult(upset.kind, moment, upset.start, upset.end, law, upset.outcome)
     poses = _frames(track, upset.start - LOOK_BACK, upset.end)
     found = _release(poses, upset, track.gap, cycles.config.sim.mocap_delay)
-    if found is None:
-        return result
-    result = _with_release(result, found)
+    if found:
+        result = _with_release(result, found)
+        result = result._replace(time_to_level=_time_to_level(poses, found, upset.kind))
     if upset.kind == THROW:
+        if not found:
+            return result
         result = result._replace(start=found.time, motors_after=upset.start - found.time)
-    result = result._replace(time_to_level=_time_to_level(poses, found, upset.kind))
     path = poses.rows(poses.times >= result.start)
     if upset.outcome != RECOVERED or not len(path.times):
         return result
     # A flip climbs before its hand-over, and what a lab must allow for is the room below the hover.
-    origin = np.array(found.state.position) if upset.kind == THROW else path.values[0, :3]
+    origin = np.array(found.state.position) if found and upset.kind == THROW else path.values[0, :3]
     moved = path.values[:, :3] - origin
     if upset.kind in (PUSH, PAYLOAD):
         moved -= _planned(cycles, path.times)
@@ -122,7 +126,7 @@ def _release(poses: Series, upset: RecordedUpset, gap: float, delay: float) -> S
     if upset.kind == THROW:
         return release.release_before(poses, time, gap)
     span = time - 0.5 * TURN_SPAN, time + 0.5 * TURN_SPAN
-    if upset.kind in (PUSH, PAYLOAD):
+    if upset.kind in (PUSH, PAYLOAD, RESUMED):
         time += delay
         span = time + poses.period, time + poses.period + TURN_SPAN
     state = release.motion_at(poses, time, *span)
@@ -147,7 +151,7 @@ def _time_to_level(poses: Series, found: SeenRelease, kind: str) -> float | None
     times = np.r_[0.0, poses.times - found.time]
     tilts = np.r_[tilt_of(found.state.attitude), tilt_of(poses.attitude)]
     # A kick or a push finds the vehicle about level, and the lean comes after it.
-    first = int(tilts.argmax()) if kind not in (THROW, FLIP) and tilts.max() >= LEVEL else 0
+    first = int(tilts.argmax()) if kind in (KICK, PUSH, PAYLOAD) and tilts.max() >= LEVEL else 0
     level = np.flatnonzero(tilts[first:] < LEVEL)
     return float(times[first + level[0]]) if len(level) else None
 
@@ -176,9 +180,7 @@ def described(result: UpsetResult) -> str:
     if result.time_to_level:
         text += f" It was first level after {result.time_to_level:.2f} s."
     if result.position and result.velocity and result.rate_body and result.tilt is not None:
-        began = {THROW: "Released", PUSH: "Pushed", PAYLOAD: "Loaded"}.get(
-            result.kind, "Handed over"
-        )
+        began = _BEGAN.get(result.kind, "Handed over")
         text += (
             f" {began if result.release_seen else 'First seen falling'} at "
             f"{describe(result.position)} m and {describe(result.velocity)} m/s, tilted "

@@ -10,6 +10,8 @@ from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.messages import Event
 
 THROW, FLIP, KICK, PUSH, PAYLOAD = "throw", "flip", "kick", "push", "payload"
+RESUMED = "recovery"
+"""The kind of one that is under way when the bag begins, as in a throw that is flown again."""
 RECOVERED, UNFINISHED = "recovered", "unfinished"
 SETTLING = 5.0
 """Seconds for which a push or a payload is watched, as a throw of a campaign is."""
@@ -33,6 +35,13 @@ class RecordedUpset(NamedTuple):
 
 def upsets_of(body: Body) -> list[RecordedUpset]:
     starts = [(time, _KINDS[e.code]) for time, e in body.events if str(e.code) in _KINDS]
+    powered = next(((time, mode) for time, mode in body.modes if mode in modes.POWERED), None)
+    if (
+        powered
+        and powered[1] in modes.UPSET
+        and not any(t < powered[0] + TOGETHER for t, _ in starts)
+    ):
+        starts.insert(0, (powered[0], RESUMED))
     return list(_followed(body, starts))
 
 
@@ -54,7 +63,7 @@ def _followed(body: Body, starts: list[tuple[float, str]]) -> Iterator[RecordedU
         else:
             end = _end_of_recovery(body, start)
             handed = (t for t, e in body.events if e.code == "handed_over" and start <= t <= end)
-            handed_over = start if kind == THROW else next(handed, None)
+            handed_over = start if kind in (THROW, RESUMED) else next(handed, None)
         outcome = _outcome(body, start, end) if end <= body.end else UNFINISHED
         yield RecordedUpset(kind, start, handed_over, min(end, body.end), outcome)
 
