@@ -36,7 +36,7 @@ def add_flight_arguments(parser: argparse.ArgumentParser) -> None:
     what.add_argument(
         "--mission",
         metavar="M",
-        help="a file, or hover, yaw_takeoff, throw, figure8, identify, none",
+        help="a file, or hover, yaw_takeoff, throw, flip, figure8, identify, none",
     )
     what.add_argument(
         "--trajectory", type=Path, metavar="FILE.csv", help="take off to 1 m, fly this, and land"

@@ -244,9 +244,8 @@ class PositionLoop(NodeLogic):
         if self.mode in modes.UPSET:
             self._path, self.path_json, self.caught_for = None, "", 0.0
         elif before in modes.UPSET:
-            way_back = self.errand.way_back()
-            self._fly_path(planning.plan(way_back, self.setpoint, self._config))
-            self.arrival.start(way_back._replace(id=task.id))
+            self._fly_path(planning.plan(self.errand.way_back(), self.setpoint, self._config))
+            self.arrival.start(task)
             if before == modes.RECOVERING:
                 self.errand.settle()
 
