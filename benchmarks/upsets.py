@@ -5,6 +5,7 @@ of 3 x 3 x 2.5 m. M fly each other case from higher up, to check the room that i
 """
 
 import math
+import random
 import sys
 from collections import Counter
 from typing import Any, NamedTuple
@@ -40,6 +41,8 @@ class Trial(NamedTuple):
     task: Task
     height: float
     values: dict[str, Any]
+    hidden_for: float = 0.0
+    """Seconds without poses, from a moment in the spin that the seed draws."""
 
 
 def fly(trial: Trial) -> tuple[str, list[float]]:
@@ -49,9 +52,12 @@ def fly(trial: Trial) -> tuple[str, list[float]]:
     steps += [Step(trial.task.kind, trial.task), Step("land")]
     flight = OfflineFlight([config], [Mission("", steps, {})])
     stack, path = flight.stacks[0], []
-    pilot, upsetter = stack.pilot, stack.bridge.upsetter
+    pilot, upsetter, faults = stack.pilot, stack.bridge.upsetter, stack.vehicle.faults
     flight.run_until(lambda: upsetter.under_way or pilot.outcome)
     while upsetter.under_way:
+        if trial.hidden_for and upsetter.entry.spinning and not faults.includes("mocap_gap"):
+            start = flight.now + random.Random(config.sim.seed).uniform(0.0, 0.35)
+            faults.add("mocap_gap", start, trial.hidden_for)
         path.append(stack.vehicle.state.position)
         flight.step()
     flight.step()  # In which a vehicle that has recovered outside the fence is told so.
@@ -59,7 +65,7 @@ def fly(trial: Trial) -> tuple[str, list[float]]:
         return end, [math.inf] * 3 + [0.0] * 3
     x, y, z = (np.array(path) - np.array(path[0])).T
     room = room_for(trial.task, cascade_of(config).max_lift, config)
-    return end, [-z.min(), z.max(), np.hypot(x, y).max(), *room]
+    return end, [abs(z.min()), z.max(), np.hypot(x, y).max(), *room]
 
 
 def measure(label: str, trial: Trial, seeds: range) -> np.ndarray:
@@ -101,5 +107,8 @@ if __name__ == "__main__":
         for law in LAWS:
             trial = Trial(task, 1.6, values | {"controller": law})
             fitted += list(measure(f"{label}, {law}", trial, range(seed, seed + others))[2])
+    for law in LAWS if others else ():
+        trial = Trial(FLIP, 1.2, {"controller": law}, hidden_for=0.2)
+        measure(f"flip, 0.2 s without poses, {law}", trial, range(seed, seed + 4 * others))
     met.append(judge("% within the room that was asked for", 100 * np.mean(fitted), ">=", 99))
     sys.exit(not all(met))
