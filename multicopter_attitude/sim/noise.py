@@ -34,6 +34,10 @@ class Noise:
         """Uniform between -`bound` and `bound`; one for a whole batch."""
         return self._single.uniform(-bound, bound) if bound else 0.0
 
+    def each_within(self, bound: float) -> Real:
+        """The same, but one for each vehicle of a batch."""
+        return self._batch.uniform(-bound, bound, self._count) if bound else 0.0
+
     def chance(self, probability: float) -> Real:
         if self._count is None:
             return self._single.random() < probability

@@ -145,9 +145,8 @@ def _states(batch: Batch, control: FlyBack) -> Iterator[tuple[float, State]]:
     period = 1.0 / min(sim.mocap_rate, config.crazyswarm2.command_rate)
     extra = np.zeros(len(batch.releases)) if batch.extra_delays is None else batch.extra_delays
     delays = np.rint((sim.delay + sim.mocap_delay + extra) / STEP).astype(int)
-    groups = [(delay, delays == delay) for delay in np.unique(delays).tolist()]
     arriving: dict[int, list[tuple[Packet, NDArray[np.bool_]]]] = defaultdict(list)
-    cycles = measured = sent = 0
+    cycles, measured, due = 0, 0, np.zeros_like(delays)
     for step in range(round(DURATION / STEP)):
         if step == round(cycles * period / STEP):
             truth = plant.airframe.state
@@ -158,10 +157,12 @@ def _states(batch: Batch, control: FlyBack) -> Iterator[tuple[float, State]]:
             cycles, measured = cycles + 1, step
             if step >= round(batch.detection / STEP):
                 packet = to_packet(wire.backend, wire.command(0, *control.command(interval)))
+                jitter = np.rint(noise.each_within(condition.radio_jitter) / STEP).astype(int)
                 # Jitter never lets a packet pass the one before it.
-                sent = max(sent, step + round(noise.within(condition.radio_jitter) / STEP))
-                for delay, members in groups:
-                    arriving[max(sent + delay, step)].append((packet, members))
+                due = np.maximum(due, step + np.maximum(delays + jitter, 0))
+                for at in range(due.min(), due.max() + 1):
+                    if (members := due == at).any():
+                        arriving[at].append((packet, members))
         for packet, members in arriving.pop(step, ()):
             hears = members & ~noise.chance(sim.packet_loss) if sim.packet_loss else members
             if not hears.all():
