@@ -45,7 +45,7 @@ def measure(cameras: dict[str, float], seeds: range) -> None:
 
 
 if __name__ == "__main__":
-    count, seed = (int(word) for word in [*sys.argv[1:], *("100", "5000")[len(sys.argv) - 1 :]])
+    count, seed = (int(word) for word in [*sys.argv[1:], *("50", "9000")[len(sys.argv) - 1 :]])
     for title, cameras in CAMERAS.items():
         print(f"Cameras: {title}. Errors in SI units, and the tilt's in degrees.", flush=True)
         measure(cameras, range(seed, seed + count))
