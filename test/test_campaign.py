@@ -12,9 +12,11 @@ from multicopter_attitude.cli import main
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.control.algebra import GRAVITY
 from multicopter_attitude.control.laws import LAWS
+from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.studies import campaign, releases
-from multicopter_attitude.studies.batch import Batch, fly
+from multicopter_attitude.studies.batch import Batch, fly, states
+from multicopter_attitude.studies.recoveries import THROW_MODE, WHOLE_STACK, Recovery
 from multicopter_attitude.studies.workers import Workers
 
 UPRIGHT = "0,0,2,0,0,0,0,0,0,1,0,0,0"
@@ -158,3 +160,67 @@ def test_a_header_that_says_otherwise_is_followed_or_refused(tmp_path):
             read(f"x,y,z,vx,vy,vz,{quaternion},wx,wy,wz")
     with pytest.raises(InputError, match="rad/s"):
         read("x,y,z,vx,vy,vz,qx,qy,qz,qw,wx [deg/s],wy [deg/s],wz [deg/s]")
+
+
+ROOM = ("--set=geofence.min=[-1.5,-1.5,0]", "--set=geofence.max=[1.5,1.5,2.5]")
+
+
+def test_throw_mode_holds_where_it_stops_and_the_papers_experiment_flies_back():
+    aside = np.array([[0, 0, 2.5, 1.5, 0, 0, 0, 0, 0.6, 0.8, 0, 0, 0]], dtype=float)
+    back, held = (
+        list(states(Batch(Config(), aside, 0.08, throw_mode=mode)))[-1][1] for mode in (False, True)
+    )
+    assert np.hstack(back.position) == pytest.approx([0, 0, 2.5], abs=0.03)
+    assert yaw_of(back.attitude)[0] == pytest.approx(0, abs=0.05)
+    assert held.position.x[0] > 0.4 and held.position.z[0] < 2.4
+    assert yaw_of(held.attitude)[0] > 0.8
+
+
+def test_a_batch_in_throw_mode_agrees_with_the_whole_stack():
+    config = changed(Config(), {"controller": "predictive_tilt"})
+    detection = 0.07  # The stack's detector takes 66 or 76 ms for these throws.
+    drawn = Recovery(THROW_MODE).draw(config, 4)
+    (batch,), (whole,) = (
+        Recovery(kind, detection).fly([config], drawn) for kind in (THROW_MODE, WHOLE_STACK)
+    )
+    assert batch.height_lost.max() > 0.5
+    assert batch.height_lost == pytest.approx(whole.height_lost, abs=0.1)
+    assert batch.sideways == pytest.approx(whole.sideways, abs=0.15)
+
+
+def test_a_wall_and_the_ceiling_are_failures_only_in_a_room(capfd, tmp_path):
+    source = tmp_path / "throws.csv"
+    rows = ("0,0,2,0,0,0", "1.4,0,2,2,0,0", "0,0,2,0,0,4")
+    source.write_text("".join(f"{row},0,0,0,1,0,0,0\n" for row in rows))
+    shares = []
+    for room in ((), ROOM):
+        result = throws(capfd, ONE_LAW, "--from", source, *room, "--out", tmp_path / "out")[1]
+        shares.append(result["controllers"]["proportional_tilt"]["recovered"])
+    assert shares == pytest.approx([1, 1 / 3])
+    table = np.genfromtxt(tmp_path / "out/outcomes.csv", delimiter=",", names=True)
+    sideways = table["sideways_proportional_tilt"]
+    assert result["controllers"]["proportional_tilt"]["sideways_p95"] == pytest.approx(sideways[1])
+    # It cannot brake from 2 m/s harder than its greatest tilt and some drag allow.
+    assert sideways[0] < 0.2 < 2**2 / (2 * (GRAVITY * np.tan(0.6) + 1)) < sideways[1] < 1.5
+
+
+def test_in_a_room_throw_mode_starts_only_by_its_rule():
+    config = changed(Config(), {"throw.start": "rising"})
+    slow, low, good = (
+        [0, 0, z, 0, 0, up, 0, 0, 0, 1, 0, 0, 0] for z, up in ((2, 1), (0.7, 3), (1.4, 3))
+    )
+    flown = fly(Batch(config, np.array([slow, low, good], float), 0.08, throw_mode=True, room=True))
+    assert np.isfinite(flown.height_lost).tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("--recovery=whole_stack", "--detection=0.1"), "detects each throw itself"),
+        (("--set=geofence.max=[2,2,1.9]",), "outside the room"),
+        (("--set=geofence.max=[2,2,2.3]", "--recovery=throw_mode"), "rising"),
+    ],
+)
+def test_a_campaign_that_cannot_be_flown_is_refused(capfd, words, message):
+    status, result = throws(capfd, *words)
+    assert status == 2 and message in result["error"]

@@ -54,6 +54,17 @@ def test_the_search_finds_a_known_optimum_within_safe_gains(best, allowed, monke
     assert 50 * len(bowl.batches) <= tuning.most_throws
 
 
+def test_the_command_searches_and_reports_on_throw_modes_recovery(monkeypatch, tmp_path, capfd):
+    bowl = Bowl(3.0)
+    monkeypatch.setattr("multicopter_attitude.studies.workers.Workers.fly", bowl.fly)
+    for module in ("studies.tuning", "cli.tune"):
+        monkeypatch.setattr(f"multicopter_attitude.{module}.take_off", lambda _: GOOD_TAKEOFF)
+    for words, flown in (((), (True, 0.08)), (("--recovery=paper",), (False, 0.0))):
+        bowl.batches.clear()
+        assert main(["tune", f"--out={tmp_path / 't.yaml'}", "--force", "--count=10", *words]) == 0
+        assert {(batch.throw_mode, batch.detection) for batch in bowl.batches} == {flown}
+
+
 class Softer(Bowl):
     """Throws that ask for as little yaw and on-board gain as they can get."""
 
@@ -104,7 +115,7 @@ def test_the_file_for_a_users_law_loads_and_is_better(tmp_path, capfd, monkeypat
     result = json.loads(capfd.readouterr().out)
     slow = result["held_out"][-1]
     assert slow["after"]["recovered"] > slow["before"]["recovered"]
-    assert not result["complete"]
+    assert (result["complete"], result["recovery"]) == (False, "throw_mode")
     tuned = {f"gains.{key}": value for key, value in result["gains"].items()}
     assert load([out])[0] == changed(load([], given)[0], tuned | {"sim.thrust_scale": 0.9})
 

@@ -12,8 +12,10 @@ from multicopter_attitude.control.algebra import (
     Vec3,
     atan2,
     clip,
+    cos,
     maximum,
     minimum,
+    sin,
     sqrt,
 )
 from multicopter_attitude.control.cascade import Lags
@@ -127,7 +129,8 @@ def _thrust(
     lags, full, (p, q, _) = cycle.cascade.lags, cycle.cascade.max_lift, cycle.state.rate_body
     ahead = dead_time(cycle) + PUSH_MOTOR_LAGS * lags.motors
     p, q = p + PUSH_LEADS * pending[0], q + PUSH_LEADS * pending[1]
-    upright = from_rotation_vector(Vec3(ahead * p, ahead * q, 0.0)).unrotate(up_body).z
+    spin, (x, y, z) = sqrt(p * p + q * q), up_body
+    upright = z * cos(ahead * spin) + (q * x - p * y) * sin(ahead * spin) / (spin + TINY)
     # The mixer cannot take a motor below zero, so torque needs thrust to take it from.
     saturating = lags.rate_loop * lags.max_acceleration
     asked = sqrt(change.x * change.x + change.y * change.y) / saturating

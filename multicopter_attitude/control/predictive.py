@@ -56,24 +56,27 @@ class PredictiveTilt(ProportionalTilt):
     ) -> tuple[Vec3, tuple[Real, ...], Real | None]:
         """`update` in the types of the control loop."""
         state, (before, upset_for, *turning) = cycle.state, memory
-        paper = self._alpha(cycle.error, cycle.error_rate_body)
         up_body = state.attitude.unrotate(UP)
         velocity = state.velocity_world - cycle.reference.velocity
         upset = self._upset(cycle, before, up_body.z, velocity)
         if not anywhere(active := upset > 0.0):
-            return paper, _CALM, None
+            return self._alpha(cycle.error, cycle.error_rate_body), _CALM, None
 
         turn = Turning(*turning).after(cycle, before > 0.0)
         change, thrust = catch(cycle, turn, up_body, velocity)
-        upset_for = upset_for + cycle.dt
+        alpha, upset_for = change.times(cycle.cascade.k_rate), upset_for + cycle.dt
         share = upset * clip((PATIENCE + FADE - upset_for) / FADE, 0.0, 1.0)
-        usual = (cycle.demand_world + LIFT).norm()
+        if anywhere(share < 1.0):
+            paper, usual = (
+                self._alpha(cycle.error, cycle.error_rate_body),
+                cycle.demand_world + LIFT,
+            )
+            alpha = paper + (alpha - paper) * share
+            thrust = thrust * share + usual.norm() * (1.0 - share)
         kept = (upset, upset_for, *turn)
-        return (
-            paper + (change.times(cycle.cascade.k_rate) - paper) * share,
-            kept if active is True else tuple(number * active for number in kept),
-            cycle.mass * (usual + (thrust - usual) * share),
-        )
+        if active is not True:  # In a batch, some are calm.
+            kept = tuple(number * active for number in kept)
+        return alpha, kept, cycle.cascade.mass * thrust
 
     def _upset(self, cycle: ControlCycle, before: Real, upright: Real, velocity: Vec3) -> Real:
         """It begins only with what calm flight never has, and lasts until the flight is calm."""

@@ -121,7 +121,7 @@ class AttitudeLoop(NodeLogic):
     def _on_state(self, now: float, state: State) -> None:
         self._join(0, state)
         if not self.reference_offered:
-            self._join(1, Reference(state.stamp))
+            self._join(1, Reference(state.stamp, state.position))  # Or a law might make for 0.
             if self.held and now - self.held[0] <= self._config.safety.control_timeout:
                 demand = self.held[1]
                 self.held = None if demand.stamp == state.stamp else self.held  # It was just early.
@@ -156,11 +156,8 @@ class AttitudeLoop(NodeLogic):
             if len(self.waiting) > MAX_WAITING:
                 del self.waiting[next(iter(self.waiting))]
             return
-        step = (
-            1e-9 * (stamp - self.stamp)
-            if self.stamp
-            else 1.0 / self._config.crazyswarm2.command_rate
-        )
+        usual = 1.0 / self._config.crazyswarm2.command_rate
+        step = 1e-9 * (stamp - self.stamp) if self.stamp else usual
         self.stamp = stamp
         self.waiting = {later: rest for later, rest in self.waiting.items() if later > stamp}
         self._cycle(step, *parts)
