@@ -31,7 +31,7 @@ def test_the_law_that_loses_more_is_drawn_lower(tmp_path):
     skew, paper = result["controllers"].values()
     assert (status, skew["height_lost"]) == (0, None)
     assert 1.0 < paper["height_lost"] < 2.0
-    assert result["release"]["qy"] == pytest.approx(math.sin(math.radians(85.0)))
+    assert result["release"]["qy"] == pytest.approx(math.sin(math.radians(-85.0)))
     with Image.open(out) as picture:
         release = lowest_row(picture, laws[1])
         picture.seek(picture.n_frames - 1)

@@ -85,7 +85,7 @@ def test_plots_zoom_together_by_dragging_and_from_a_finding(show, tmp_path):
     assert page.evaluate(RANGES) == whole
 
 
-def test_a_throws_button_zooms_all_plots_and_256_numbers_of_memory_take_six(show, tmp_path):
+def test_a_throws_button_zooms_all_plots_and_256_numbers_of_memory_take_eight(show, tmp_path):
     release = drawn(2)._replace(velocity_world=ZERO)
     released, truth = thrown(tmp_path / "bag", release, {"controller": HOARDER})
     page = show(tmp_path / "bag")
@@ -101,7 +101,7 @@ def test_a_throws_button_zooms_all_plots_and_256_numbers_of_memory_take_six(show
 
     titles = page.locator("#panels h3").all_inner_texts()
     names = [title.partition(": ")[2] for title in titles if title.startswith("Law's memory")]
-    assert names == ["seconds", "ramp", "a", "b", "c", "the rest"]
+    assert names == ["seconds", "ramp", *"abcde", "the rest"]
     plot = titles.index("Law's memory: ramp")
     lines = dict(page.evaluate(f"{TIME_PLOTS}[{plot}].data.map(t => [t.name, [...t.y]])"))
     heights = -np.array(lines["least of 246"])  # The ramp runs from -z to 2 z.

@@ -9,10 +9,10 @@ import numpy as np
 from multicopter_attitude.analysis.plots import Curve, thinned
 from multicopter_attitude.bag.series import Array, Body
 
-MAX_PANELS, MAX_LINES = 6, 6
+MAX_PANELS, MAX_LINES = 8, 6
 """The last panel takes all that is left. One with more numbers draws only their bounds."""
 _PANEL = "Law's memory: "
-_INDEX = re.compile(r"_\d+$")
+_INDEX = re.compile(r"_(\d+|[xyz])$")
 
 
 def memory_columns(body: Body) -> dict[str, Array]:

@@ -19,11 +19,18 @@ from multicopter_attitude.studies.releases import MAX_RATE, Releases
 
 LAWS = "skew_symmetric,proportional_tilt,predictive_tilt"
 MAX_LAWS = 5
-# The options of a plain throw: default, range, unit and meaning.
+# The options of a plain throw: default, range, unit and meaning. Nose down, the typical vehicle's
+# trim would make the paper's law look worse than it does about most axes.
 _THROW = {
     "--height": (2.5, 0.1, 10.0, "m", "of the release, above the floor"),
     "--upward": (1.0, -10.0, 10.0, "m/s", "the speed at the release"),
-    "--tilt-deg": (170.0, -180.0, 180.0, "degrees", "the pitch at the release"),
+    "--tilt-deg": (
+        -170.0,
+        -180.0,
+        180.0,
+        "degrees",
+        "the pitch at the release; nose up is below 0",
+    ),
     "--spin": (0.0, -MAX_RATE, MAX_RATE, "rad/s", "the pitch rate at the release"),
 }
 
