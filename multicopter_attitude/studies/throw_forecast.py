@@ -33,6 +33,8 @@ COUNT, OWN_LAW_COUNT = 400, 150
 LOW_SHARE = 0.95
 CLEARANCE = 0.35
 """Metres above the floor that such a share of the weak throws must keep. A lab may do worse."""
+SLIM_MARGIN, SLIM_CLEARANCE = 0.2, 1.0
+"""With less thrust to spare they must keep so many metres, since a small error then costs much."""
 AMPLE_MARGIN = 0.3
 """The thrust to spare, as a share of the weight, that a cure asks for."""
 SOONEST_END = 2.5
@@ -148,6 +150,12 @@ def _warning(config: Config, advised: Tally, weak: Tally) -> str:
     if weak.lowest < CLEARANCE and "floor" not in causes:
         faults.append(f"Over one weak throw in twenty comes within {CLEARANCE:g} m of the floor.")
         causes.add("floor")
+    if weak.lowest < _clearance(config) and "floor" not in causes:
+        faults.append(
+            f"It has only {_percent(_margin(config))} of thrust to spare, so a little less "
+            "would bring weak throws to the floor."
+        )
+        causes.add("floor")
     if not faults:
         return ""
     return f"{' '.join(faults)} To catch more: {'; '.join(_cures(config, causes, weak))}."
@@ -157,11 +165,10 @@ def _cures(config: Config, causes: set[str], weak: Tally) -> Iterator[str]:
     if "not_started" in causes or (is_set(config) and weak.caught >= LOW_SHARE):
         yield "throw as advised"
     if "floor" in causes:
-        sim, most = config.sim, wire_of(config).max_thrust / config.vehicle.thrust_scale
-        mass = most * sim.thrust_scale / (sim.mass_scale * GRAVITY * (1.0 + AMPLE_MARGIN))
+        mass = _liftable(config) / (1.0 + AMPLE_MARGIN)
         if mass < config.vehicle.mass:
             yield f"lighten the vehicle to {math.floor(1e3 * mass)} g"
-        more = math.ceil(10.0 * (CLEARANCE - weak.lowest) + 0.5) / 10.0
+        more = math.ceil(10.0 * (_clearance(config) - weak.lowest) + 0.5) / 10.0
         if 0.0 < more < 3.0:
             least = config.throw.min_height + more
             ceiling = least + throw_advice.LEAST_HEADROOM[config.throw.start]
@@ -177,6 +184,20 @@ def _cures(config: Config, causes: set[str], weak: Tally) -> Iterator[str]:
         yield "set controller to predictive_tilt"
     if "unsteady" in causes:
         yield "find gains for this vehicle with `tune`"
+
+
+def _liftable(config: Config) -> float:
+    """The `vehicle.mass` at which the simulated vehicle would have no thrust to spare."""
+    thrust = wire_of(config).max_thrust * config.sim.thrust_scale / config.vehicle.thrust_scale
+    return thrust / (config.sim.mass_scale * GRAVITY)
+
+
+def _margin(config: Config) -> float:
+    return _liftable(config) / config.vehicle.mass - 1.0
+
+
+def _clearance(config: Config) -> float:
+    return SLIM_CLEARANCE if _margin(config) < SLIM_MARGIN else CLEARANCE
 
 
 def _percent(share: float) -> str:
