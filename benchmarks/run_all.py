@@ -9,6 +9,7 @@ NAMES = (
     "latency",
     "stop_key",
     "throws",
+    "predictive",
     "report",
     "fleet",
     "trims",

@@ -31,7 +31,7 @@ def crazyflow_batch(worlds: int) -> float:
     return worlds / min(seconds[1:])
 
 
-def campaign(count: int) -> float:
+def campaign(count: int, law: str = "proportional_tilt") -> float:
     """Vehicle-seconds per second of the whole command, from its start to its exit."""
     from multicopter_attitude.studies.batch import DURATION
 
@@ -39,9 +39,7 @@ def campaign(count: int) -> float:
     seconds = []
     for _ in range(REPEATS):
         start = time.perf_counter()
-        subprocess.run(
-            [*command, "--set=controller=proportional_tilt"], check=True, capture_output=True
-        )
+        subprocess.run([*command, f"--set=controller={law}"], check=True, capture_output=True)
         seconds.append(time.perf_counter() - start)
     return count * DURATION / min(seconds)
 
@@ -49,7 +47,8 @@ def campaign(count: int) -> float:
 def main() -> int:
     from multicopter_attitude.studies.workers import core_count
 
-    small, ours = campaign(1000), campaign(COUNT)
+    small, papers, predictive = campaign(1000), campaign(COUNT), campaign(COUNT, "predictive_tilt")
+    ours = min(papers, predictive)
     # An upper bound: as if the command, its workers and their resource tracker were each as large
     # as the largest. It is read before any peer has run.
     megabytes = (core_count() + 2) * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1000
@@ -58,7 +57,8 @@ def main() -> int:
 
     print(f"Vehicle-seconds per second, the best of {REPEATS} runs on {core_count()} cores")
     for label, speed in (
-        (f"throws, {COUNT} vehicles", ours),
+        (f"throws, {COUNT} vehicles", papers),
+        ("the same, predictive_tilt", predictive),
         ("throws, 1000 vehicles", small),
         ("RotorPy, one vehicle", rotorpy),
         *((f"crazyflow, {n} vehicles", speed) for n, speed in crazyflow.items()),

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import paper_statement as paper
 import pytest
-from live import COMMAND, LiveFlight, MarkerArray, WrenchStamped
+from live import COMMAND, ROOT, LiveFlight, MarkerArray, WrenchStamped
 from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
 
@@ -38,9 +38,9 @@ def true_path(bag, vehicle="cf1"):
     return np.array([xyz(m.pose.pose.position) for _, m in read(bag, f"/{vehicle}/sim/truth")])
 
 
-def verb(*arguments):
+def verb(*arguments, folder=None):
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments), "--json"], capture_output=True, text=True
+        [*COMMAND, *map(str, arguments), "--json"], capture_output=True, text=True, cwd=folder
     )
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads(done.stdout)
@@ -129,7 +129,9 @@ def test_each_law_hovers_and_gives_its_own_torque_at_90_degrees_of_yaw_error(tmp
 
 def test_a_flight_by_services_and_goals_replays_exactly(tmp_path):
     options = ("--set=flight.takeoff_height=0.5", "--fault=mocap_gap@2+0.1", "--rviz")
-    with LiveFlight(tmp_path, *options) as flight:
+    own = "own_memory_laws:Witness"
+    found = {"PYTHONPATH": str(ROOT / "test")}
+    with LiveFlight(tmp_path, *options, f"--set=controller={own}", environment=found) as flight:
         assert not flight.trigger("land").success
         flight.until_ready()
         assert flight.trigger("takeoff").success
@@ -139,12 +141,16 @@ def test_a_flight_by_services_and_goals_replays_exactly(tmp_path):
         assert "flying" in refusal.message
 
         assert flight.set_parameter("/cf1/position", "gains.k_position", 5).successful
+        weights = "controller_params.weights"
+        assert flight.set_parameter("/cf1/attitude", weights, [1.0, 1.0, 0.9]).successful
         assert flight.set_parameter("/cf1/attitude", "controller", "quaternion_tilt").successful
         for name, value, why in [
             ("controller", "quaternion_tlit", "quaternion_tilt"),
             ("gains.k_tilt", 400.0, "above 9"),
             ("gains.k_tilt", float("nan"), "finite"),
             ("gains.k_rate", [20.0, 20.0, 2.0], "read-only"),
+            (weights, [1, -1, 1], "does not turn back"),
+            ("controller_params.wieghts", 1.0, "Did you mean 'weights'"),
         ]:
             result = flight.set_parameter("/cf1/attitude", name, value)
             assert not result.successful
@@ -167,7 +173,9 @@ def test_a_flight_by_services_and_goals_replays_exactly(tmp_path):
         flight.until(lambda: flight.modes()[-1] == "idle")
         flight.process.terminate()
         assert flight.result()[0] == 0
-    replay = verb("replay", flight.bag)
+    memories = [json.loads(m.data) for _, m in read(flight.bag, "/cf1/control/memory")]
+    assert memories[-1]["values"]["cycles"] > 50
+    replay = verb("replay", flight.bag, "--import-laws", folder=ROOT / "test")
     assert replay["commands"] > 500
     assert replay["max_difference"] <= 1e-9
     assert replay["holes"] == []
