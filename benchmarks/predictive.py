@@ -19,7 +19,7 @@ from multicopter_attitude.crazyflie.presets import PRESETS
 from multicopter_attitude.flight.attitude import AttitudeLoop
 from multicopter_attitude.interfaces.messages import Acceleration
 from multicopter_attitude.studies.campaign import summary
-from multicopter_attitude.studies.recoveries import PAPER, THROW_MODE, WHOLE_STACK, Recovery
+from multicopter_attitude.studies.recoveries import PAPER, THROW_MODE, WHOLE_STACK, RecoveryMethod
 
 LAWS = ("proportional_tilt", "predictive_tilt")
 MOST_MICROSECONDS = 30
@@ -37,9 +37,9 @@ TARGETS = [
 """For the paper's experiment: a name, parameters, the detection time, and the bounds."""
 
 
-def conditions() -> Iterator[tuple[str, dict[str, Any], Recovery, int]]:
+def conditions() -> Iterator[tuple[str, dict[str, Any], RecoveryMethod, int]]:
     """For throw mode's recovery. In none may it be clearly worse than the paper's law."""
-    late = Recovery(THROW_MODE, 0.08)
+    late = RecoveryMethod(THROW_MODE, 0.08)
     for preset in PRESETS:
         for loop in ("matched", "stock"):
             values = {"vehicle.preset": preset, "crazyswarm2.rate_loop": loop}
@@ -51,10 +51,10 @@ def conditions() -> Iterator[tuple[str, dict[str, Any], Recovery, int]]:
     yield "15 % heavier", {"sim.mass_scale": 1.15}, late, 2000
     for start in (0.05, 0.2):
         gap = {"sim.faults": [f"mocap_gap@{start}+0.1"]}
-        yield f"100 ms of poses lost at {start} s", gap, Recovery(WHOLE_STACK), 200
+        yield f"100 ms of poses lost at {start} s", gap, RecoveryMethod(WHOLE_STACK), 200
 
 
-def compare(values: dict[str, Any], recovery: Recovery, count: int) -> list[dict[str, float]]:
+def compare(values: dict[str, Any], recovery: RecoveryMethod, count: int) -> list[dict[str, float]]:
     seed = int(sys.argv[1]) if sys.argv[1:] else 0
     config = changed(Config(), {"sim.condition": "random", "sim.seed": seed} | values)
     configs = [changed(config, {"controller": law}) for law in LAWS]
@@ -93,7 +93,7 @@ def main() -> int:
         print(f"It adds {(added := added_microseconds(tilts)):.0f} us to a cycle when {phase}.")
         missed += [f"time when {phase}"] * (added >= MOST_MICROSECONDS)
     for name, values, detection, bounds in TARGETS:
-        papers, ours = compare(values, Recovery(PAPER, detection), 4000)
+        papers, ours = compare(values, RecoveryMethod(PAPER, detection), 4000)
         rows.append([name, cell(papers), cell(ours)])
         for key, bound in bounds.items():
             met = ours[key] >= bound if key == "recovered" else ours[key] <= bound

@@ -15,6 +15,7 @@ NAMES = (
     "trims",
     "following",
     "upsets",
+    "told_throws",
     "causes",
 )
 

@@ -16,7 +16,7 @@ from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.studies import campaign, releases
 from multicopter_attitude.studies.batch import Batch, fly, states
-from multicopter_attitude.studies.recoveries import THROW_MODE, WHOLE_STACK, Recovery
+from multicopter_attitude.studies.recoveries import THROW_MODE, WHOLE_STACK, RecoveryMethod
 from multicopter_attitude.studies.workers import Workers
 
 UPRIGHT = "0,0,2,0,0,0,0,0,0,1,0,0,0"
@@ -179,9 +179,9 @@ def test_throw_mode_holds_where_it_stops_and_the_papers_experiment_flies_back():
 def test_a_batch_in_throw_mode_agrees_with_the_whole_stack():
     config = changed(Config(), {"controller": "predictive_tilt"})
     detection = 0.07  # The stack's detector takes 66 or 76 ms for these throws.
-    drawn = Recovery(THROW_MODE).draw(config, 4)
+    drawn = RecoveryMethod(THROW_MODE).draw(config, 4)
     (batch,), (whole,) = (
-        Recovery(kind, detection).fly([config], drawn) for kind in (THROW_MODE, WHOLE_STACK)
+        RecoveryMethod(kind, detection).fly([config], drawn) for kind in (THROW_MODE, WHOLE_STACK)
     )
     assert batch.height_lost.max() > 0.5
     assert batch.height_lost == pytest.approx(whole.height_lost, abs=0.1)

@@ -106,6 +106,16 @@ def test_it_does_not_lock_into_a_fast_tumble_with_running_slow_rotors(monkeypatc
     assert outcomes.height_lost.max() < 5
 
 
+def test_a_fast_spin_about_the_thrust_axis_does_not_mislead_it():
+    throws = releases.draw(200, SEED, floor=8.0)
+    throws[:, 12] = np.linspace(12, 22, 200)
+    ours, papers = (
+        campaign.summary(batch.fly(batch.Batch(changed(Config(), law), throws, throw_mode=True)))
+        for law in (OURS, PAPERS)
+    )
+    assert ours["height_lost_p95"] < 0.8 * papers["height_lost_p95"]
+
+
 def test_an_upset_that_does_not_end_is_left_to_the_papers_law():
     stuck = State(0, UP, about((1, 0, 0), 2.0), ZERO, Vec3(8.0, 0.0, 0.0))
     ours, papers = running_law_of(CONFIG), running_law_of(Config())

@@ -9,7 +9,6 @@ from known_throws import drawn, errors, ready, swing, thrown
 from other_code import RELEASE_0_1_0, run_with, unpacked
 from verbs import export, report, run, stacked
 
-from multicopter_attitude.analysis import recoveries
 from multicopter_attitude.analysis.release import release_before
 from multicopter_attitude.bag.series import Series
 from multicopter_attitude.bag.writer import BagWriter, claim_path
@@ -59,10 +58,6 @@ def test_a_throw_that_is_flown_again_counts_from_where_its_bag_begins(tmp_path):
     heights = columns["z"][columns["mode"] == "recovering"]
     assert (told["kind"], told["controller"]) == ("recovery", "predictive_tilt")
     assert told["height_lost"] == pytest.approx(heights[0] - heights.min(), abs=0.02)
-
-
-def test_level_means_what_it_does_in_a_campaign():
-    assert recoveries.LEVEL == batch.LEVEL
 
 
 def test_a_throw_that_fails_has_its_release_and_no_height_lost(tmp_path):

@@ -21,12 +21,11 @@ from multicopter_attitude.analysis.upsets import (
 )
 from multicopter_attitude.bag.series import Array, Series, text_at
 from multicopter_attitude.control.algebra import Vec3
-from multicopter_attitude.control.recovery import RECOVERED_SPEED, RECOVERED_TILT
+from multicopter_attitude.control.recovery import LEVEL, RECOVERED_SPEED, RECOVERED_TILT
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.missions.airspace import describe
 
-LEVEL = math.radians(10.0)
 NOT_STARTED = "not_started"
 """The outcome of a free fall for which the motors stayed off."""
 UNSETTLED = "unsettled"

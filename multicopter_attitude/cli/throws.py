@@ -19,7 +19,7 @@ from multicopter_attitude.studies.recoveries import (
     RECOVERIES,
     THROW_MODE,
     WHOLE_STACK,
-    Recovery,
+    RecoveryMethod,
 )
 from multicopter_attitude.studies.releases import MAX_THROWS, Releases
 
@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> Result:
     config = study.load_vehicle(args)
     given = {entry.key for entry in read_entries((), args.set)}
     room = args.room or not given.isdisjoint(("geofence.min", "geofence.max"))
-    recovery = Recovery(args.recovery, study.detection_of(args, config), room)
+    recovery = RecoveryMethod(args.recovery, study.detection_of(args, config), room)
     if recovery.kind == WHOLE_STACK and args.detection is not None:
         raise InputError("--recovery whole_stack detects each throw itself. Leave --detection out.")
     if args.source:
@@ -99,7 +99,7 @@ def run(args: argparse.Namespace) -> Result:
     return Result({"throws": len(throws), **method, **data}, text)
 
 
-def _check_room(config: Config, recovery: Recovery, throws: Releases) -> None:
+def _check_room(config: Config, recovery: RecoveryMethod, throws: Releases) -> None:
     if recovery.kind != PAPER and (problem := dict(throw_refusals(config)).get("low_ceiling")):
         raise InputError(problem)
     outside = beyond(fence_of(config), releases.state_of(throws).position) >= 0.0
@@ -111,7 +111,7 @@ def _check_room(config: Config, recovery: Recovery, throws: Releases) -> None:
         )
 
 
-def _describe(config: Config, recovery: Recovery) -> str:
+def _describe(config: Config, recovery: RecoveryMethod) -> str:
     start = f"{1e3 * recovery.detection:g} ms after release" if recovery.detection else "at release"
     text = {
         PAPER: f"control starts {start}.",
@@ -127,7 +127,7 @@ def _outcomes(folder: Path) -> Path:
 
 
 def _compare(
-    configs: dict[str, Config], throws: Releases, recovery: Recovery, out: Path | None
+    configs: dict[str, Config], throws: Releases, recovery: RecoveryMethod, out: Path | None
 ) -> Result:
     flown = dict(zip(configs, recovery.fly(list(configs.values()), throws), strict=True))
     files = []
@@ -155,7 +155,11 @@ def _compare(
 
 
 def _sweep(
-    configs: dict[str, Config], throws: Releases, recovery: Recovery, sweep: str, out: Path | None
+    configs: dict[str, Config],
+    throws: Releases,
+    recovery: RecoveryMethod,
+    sweep: str,
+    out: Path | None,
 ) -> Result:
     key, values = _parse_sweep(sweep)
     try:

@@ -35,8 +35,8 @@ HORIZON, HORIZON_DEAD_TIMES, HORIZON_MOTOR_LAGS, HORIZON_LOOP_LAGS = 0.013, 0.23
 """The seconds by which it looks ahead: a fixed part, and a share of each lag."""
 INVERTED_HORIZONS = 0.85
 """So many more when upside down: the turn to come is faster, and takes longer to stop."""
-YAW_HORIZONS = 1.7
-"""A yaw rate turns the axis of a command until the whole of it has acted."""
+YAW_HORIZONS, MOST_YAW_AHEAD = 1.55, 0.5 * math.pi
+"""A yaw rate turns the axis of a command while it acts. More rad than these would mislead."""
 
 GAIN, GAIN_SOFTER = 1.1, 0.35
 """The rate command is this many times the angle to come, over the horizon."""
@@ -48,6 +48,8 @@ URGENCY = 1.0
 """The gain is more by this share when upright and sinking at 1 m/s: tilt then costs lift."""
 YAW_BRAKING = 0.1
 """The share of the yaw rate that it opposes. Yaw torque would take much of the motors' range."""
+FAST_YAW, FAST_YAW_BRAKING = 7.0, 0.7
+"""Beyond these rad/s the spin hinders the turn more than that, and it opposes this share more."""
 MOST_RATE = 30.0
 """rad/s. The wire would clip more axis by axis, and so turn the command."""
 
@@ -107,7 +109,8 @@ def _rate_change(
         + HORIZON_LOOP_LAGS * lags.rate_loop
     )
     ahead = horizon * (1.0 + INVERTED_HORIZONS * 0.5 * (1.0 - upright))
-    turn = Vec3(ahead * (p + pending[0]), ahead * (q + pending[1]), YAW_HORIZONS * horizon * r)
+    yaw = clip(YAW_HORIZONS * horizon * r, -MOST_YAW_AHEAD, MOST_YAW_AHEAD)
+    turn = Vec3(ahead * (p + pending[0]), ahead * (q + pending[1]), yaw)
     x, y, z = (cycle.state.attitude @ from_rotation_vector(turn)).unrotate(axis_world)
 
     # A quick on-board loop does more with the same command, and bears less of the late rate.
@@ -119,7 +122,8 @@ def _rate_change(
     carry = CARRY + CARRY_SOFTER * softer
     roll, pitch = carry * p - gain * y, carry * q + gain * x
     share = minimum(MOST_RATE / (sqrt(roll * roll + pitch * pitch) + TINY), 1.0)
-    return Vec3(share * roll - p, share * pitch - q, -YAW_BRAKING * r)
+    braking = YAW_BRAKING * r + FAST_YAW_BRAKING * (r - clip(r, -FAST_YAW, FAST_YAW))
+    return Vec3(share * roll - p, share * pitch - q, -braking)
 
 
 def _thrust(

@@ -13,6 +13,8 @@ DROPPING = 0.7
 """m/s. A stop before such a descent was only the top of the throw."""
 BRAKING = 0.5
 """Seconds for which it only brakes sideways. For longer, a steady push would carry it off."""
+LEVEL = math.radians(10.0)
+"""The tilt under which campaigns and reports call a vehicle level."""
 RECOVERED_TILT, RECOVERED_SPEED, RECOVERY_TIMEOUT = math.radians(20.0), 0.4, 6.0
 
 

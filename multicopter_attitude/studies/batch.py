@@ -1,6 +1,5 @@
 """Flies a batch of vehicles in closed loop, with the control objects of a live flight."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import settings_of, wire_of
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.loading import BUILT_IN_LAWS
+from multicopter_attitude.control.recovery import LEVEL
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.missions.airspace import beyond, fence_of
 from multicopter_attitude.sim.airframe import STEP
@@ -24,7 +24,6 @@ from multicopter_attitude.studies.batch_control import FlyBack, HoldWhereStopped
 from multicopter_attitude.studies.releases import Releases, state_of
 
 DURATION = 5.0
-LEVEL = math.radians(10.0)
 AT_REST = 0.5
 """m/s."""
 

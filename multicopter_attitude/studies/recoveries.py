@@ -26,7 +26,7 @@ from multicopter_attitude.studies.workers import Workers, each
 PAPER, THROW_MODE, WHOLE_STACK = RECOVERIES = ("paper", "throw_mode", "whole_stack")
 
 
-class Recovery(NamedTuple):
+class RecoveryMethod(NamedTuple):
     kind: str = PAPER
     detection: float = 0.0
     """Seconds for which the motors stay off. The whole stack detects each throw itself."""

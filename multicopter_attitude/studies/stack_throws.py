@@ -10,12 +10,12 @@ from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.schema import Geofence
 from multicopter_attitude.control.algebra import Quat, Vec3
 from multicopter_attitude.control.cascade import State
+from multicopter_attitude.control.recovery import LEVEL
 from multicopter_attitude.control.rotations import tilt_of
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.missions.airspace import beyond
 from multicopter_attitude.sim.hand import Thrower, swing_start
 from multicopter_attitude.sim.offline import OfflineFlight
-from multicopter_attitude.studies.batch import LEVEL
 from multicopter_attitude.studies.hand_motions import waiting_in_hand
 
 RECOVERED = "recovered"
