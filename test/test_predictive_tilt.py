@@ -32,7 +32,7 @@ SEED = 4242
 
 @pytest.fixture(autouse=True)
 def short_flights(monkeypatch):
-    monkeypatch.setattr(batch, "DURATION", 2.6)
+    monkeypatch.setattr(batch, "DURATION", 3.0)
 
 
 def summary(values, count, detection=0.0, **options):

@@ -26,12 +26,12 @@ from multicopter_attitude.control.turning import Turning, dead_time
 LEAD, LEAD_DEAD_TIMES = 0.028, 0.15
 """The acceleration under way goes on for these seconds and these dead times."""
 
-LEAN_POSITION, LEAN_VELOCITY = 3.3, 2.2
+LEAN_POSITION, LEAN_VELOCITY = 3.3, 2.7
 """The sideways PD law, in 1/s^2 and 1/s."""
 LEAN, LEAN_CLIMB, LEAST_LEAN = 0.73, 0.75, 0.08
 """The tangent of its most tilt, the change for each m/s of climb, and the least: height first."""
 
-HORIZON, HORIZON_DEAD_TIMES, HORIZON_MOTOR_LAGS, HORIZON_LOOP_LAGS = 0.013, 0.23, 0.8, 0.17
+HORIZON, HORIZON_DEAD_TIMES, HORIZON_MOTOR_LAGS, HORIZON_LOOP_LAGS = 0.027, 0.23, 0.6, 0.17
 """The seconds by which it looks ahead: a fixed part, and a share of each lag."""
 INVERTED_HORIZONS = 0.85
 """So many more when upside down: the turn to come is faster, and takes longer to stop."""

@@ -10,13 +10,13 @@ from multicopter_attitude.control.cycle import ControlCycle
 
 SPIN_UP = 0.5
 """Motor lags in which rotors that start from rest come to make torque."""
-SEEN_AFTER = 0.055
-"""Seconds until an acceleration shows in the rate that is estimated from poses."""
+SEEN_AFTER = 0.42
+"""Motor lags beyond the dead time until an acceleration shows in the rate estimated from poses."""
 SEEN_SHARE = 0.6
 """What shows there of an expected acceleration, if the vehicle is as quick as configured."""
 LEARNING = 0.17
 """Slowness for each rad/s by which a full acceleration falls short."""
-QUICKEST, SLOWEST = -0.13, 0.25
+QUICKEST, SLOWEST = -0.13, 0.4
 
 
 class Turning(NamedTuple):
@@ -46,11 +46,12 @@ class Turning(NamedTuple):
         rotors = running + (rotors - running) * ongoing * (spin_up / (spin_up + dt))
 
         # The on-board loop makes an acceleration from the rate that is still missing.
-        most, step = lags.max_acceleration, dt / (dead_time(cycle) + dt)
+        most, dead = lags.max_acceleration, dead_time(cycle)
+        step = dt / (dead + dt)
         x = x + step * (rotors * clip((command.x - p) / lags.rate_loop, -most, most) - x)
         y = y + step * (rotors * clip((command.y - q) / lags.rate_loop, -most, most) - y)
 
-        step = dt / (SEEN_AFTER + dt)
+        step = dt / (dead + SEEN_AFTER * lags.motors + dt)
         due_x, due_y = due_x + step * (x - due_x), due_y + step * (y - due_y)
         short_x = SEEN_SHARE * dt * due_x - (p - last_p)
         short_y = SEEN_SHARE * dt * due_y - (q - last_q)
