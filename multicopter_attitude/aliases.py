@@ -99,6 +99,7 @@ ALIASES = {
     "flight.navigator:THRUST_LAG": "estimation.response:THRUST_LAG",
     "flight.pilot": "missions.pilot",
     "flight.planning": "missions.planning",
+    "flight.position:MAX_INTEGRAL": "flight.tracking:MAX_INTEGRAL",
     "flight.position:PositionLoop.claim": "ground.own",
     "flight.position:PositionLoop.claims": "ground.others",
     "flight.position:PositionLoop.route": "ground.route",

@@ -160,6 +160,14 @@ def test_a_push_that_a_landing_cuts_short_is_unsettled(tmp_path):
     assert (told["outcome"], told["height_lost"]) == ("unsettled", None)
 
 
+def test_a_push_that_a_kick_follows_at_once_has_recovered(tmp_path):
+    (tmp_path / "m.yaml").write_text("[takeoff: 1, push: [0.3, 0, 0], kick: [3, 0, 0]]")
+    Flown(tmp_path / "m.yaml", {"flight.landing_speed": 1}, bag=tmp_path / "bag").finish()
+    push, kick = report(tmp_path, tmp_path / "bag")["upsets"]
+    assert kick["start"] - push["start"] < 5
+    assert push["outcome"] == kick["outcome"] == "recovered"
+
+
 def true_release(columns):
     """The time from which the true climb falls at the rate of gravity, to within a cycle."""
     waiting = np.flatnonzero(columns["mode"] == "waiting_for_throw")

@@ -81,7 +81,9 @@ def _outcome(body: Body, start: float, end: float) -> str:
     if failure := next((event for event in events if _ends(event)), None):
         return str(failure.code)
     after = [mode for time, mode in body.modes if time <= end][-1:]
-    return RECOVERED if set(after) <= {modes.FLYING, modes.LANDING} else after[0]
+    # A push may be followed by a flip before its time is up.
+    sound = {modes.FLYING, modes.LANDING, modes.UPSETTING}
+    return RECOVERED if set(after) <= sound else after[0]
 
 
 def _ends(event: Event) -> bool:

@@ -28,7 +28,7 @@ LEAD, LEAD_DEAD_TIMES = 0.028, 0.15
 
 LEAN_POSITION, LEAN_VELOCITY = 3.3, 2.7
 """The sideways PD law, in 1/s^2 and 1/s."""
-LEAN, LEAN_CLIMB, LEAST_LEAN = 0.73, 0.75, 0.08
+LEAN, LEAN_CLIMB, LEAST_LEAN = 0.73, 0.5, 0.08
 """The tangent of its most tilt, the change for each m/s of climb, and the least: height first."""
 
 HORIZON, HORIZON_DEAD_TIMES, HORIZON_MOTOR_LAGS, HORIZON_LOOP_LAGS = 0.027, 0.23, 0.6, 0.17

@@ -1,23 +1,21 @@
-"""The position node: makes the reference, and applies the PD law to it."""
+"""The position node: takes tasks, goals and modes, and chooses what to fly."""
 
 import json
-from collections.abc import Mapping
 from functools import partial
 from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.config.derived import cascade_of
-from multicopter_attitude.control.algebra import UP, ZERO, Vec3, clip, is_finite
+from multicopter_attitude.control.algebra import UP, ZERO, Vec3, is_finite
 from multicopter_attitude.control.cascade import Reference, State
-from multicopter_attitude.control.recovery import Catch
-from multicopter_attitude.control.rotations import from_yaw, yaw_of
-from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line, reference_at
+from multicopter_attitude.control.rotations import yaw_of
+from multicopter_attitude.control.trajectory import Setpoint, Trajectory, line
 from multicopter_attitude.flight.arrival import GoalWatch
 from multicopter_attitude.flight.claims import GroundClaims
 from multicopter_attitude.flight.errand import UpsetErrand
 from multicopter_attitude.flight.follower import Follower
+from multicopter_attitude.flight.tracking import PathTracking
 from multicopter_attitude.interfaces import modes
-from multicopter_attitude.interfaces.logic import RECORDS, Handlers, NodeLogic
+from multicopter_attitude.interfaces.logic import Handlers
 from multicopter_attitude.interfaces.messages import (
     Acceleration,
     Claim,
@@ -31,8 +29,6 @@ from multicopter_attitude.interfaces.messages import (
 from multicopter_attitude.missions import airspace, planning, upsets
 from multicopter_attitude.missions.tasks import is_claim, task_problem
 
-MAX_INTEGRAL = 3.0
-"""m/s^2 on each axis."""
 GOAL_PERIOD = 0.5
 """Seconds between paths for a stream of goals. A path starts gently, so it needs some time."""
 HOVER_WITHIN, HOVER_SPEED = 1.0, 0.5
@@ -40,7 +36,7 @@ HOVER_WITHIN, HOVER_SPEED = 1.0, 0.5
 _ON_A_PATH = (modes.TAKEOFF, modes.FLYING, modes.LANDING)
 
 
-class PositionLoop(NodeLogic):
+class PositionLoop(PathTracking):
     """Its time is the stamp of the state, so it also runs on a played bag."""
 
     NAME = "position"
@@ -62,37 +58,20 @@ class PositionLoop(NodeLogic):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._configure(config)
         self.ground = GroundClaims(config, self._emit)
         self.follower = Follower(config, self.ground, self._emit)
         self.arrival = GoalWatch(config.flight.goal_tolerance, self._emit)
         self.errand = UpsetErrand(self._emit)
-        self._reference = Reference()
-        self._path: Trajectory | None = None
-        self.path_json = ""
-        """`_path` as text, which makes a snapshot cheap however long the path is."""
-        self.path_stamp = 0
-        self.mode = modes.IDLE
         self.state = State()
-        self.setpoint = Setpoint(ZERO)
-        self.integral = ZERO
         self.waiting_json = ""
         """A task that waits: for the motors, for the lift-off, or for GOAL_PERIOD to pass."""
         self.goal: tuple[Any, ...] = ()
         """Position and yaw of the path's end, if they came on the goal topic."""
         self.task_id: int | None = None
-        self.exciting = False
-        self.caught_for = 0.0
-        """Seconds since a thrown vehicle stopped rising or falling, upright."""
         self.refused = False
         """Whether it has refused the take-off that is under way."""
         self.payload = 0.0
         """The kg that the simulator has been told to add."""
-
-    @property
-    def reference(self) -> Reference:
-        """The latest that it has made."""
-        return self._reference
 
     def _handlers(self) -> Handlers:
         return {
@@ -111,14 +90,6 @@ class PositionLoop(NodeLogic):
             "input_rates": partial(self._on_input, "rates"),
         }
 
-    def _configure(self, config: Config) -> None:
-        self._cascade = cascade_of(config)
-        super()._configure(config)
-
-    def restore(self, data: Mapping[str, Any], records: Mapping[str, Any] = RECORDS) -> None:
-        super().restore(data, records)
-        self._path = Trajectory(json.loads(self.path_json)) if self.path_json else None
-
     def _on_state(self, now: float, state: State) -> None:
         if state.stamp <= self.stamp or not is_finite(*state.position, *state.velocity_world):
             return
@@ -134,40 +105,21 @@ class PositionLoop(NodeLogic):
             self.setpoint = Setpoint(state.position, yaw=yaw_of(state.attitude))
             self._answer(*self.follower.demand(self._cascade, state, step, self.integral))
         else:
-            self._track_path(state, step)
+            self._track(state, step)
+            self._tend_task(state, step)
 
-    def _answer(self, reference: Reference, demand: Vec3) -> None:
-        self._reference = reference
-        self._emit("reference", reference)
-        self._emit("acceleration", Acceleration(reference.stamp, demand))
-
-    def _track_path(self, state: State, step: float) -> None:
-        elapsed, extra = 1e-9 * (state.stamp - self.path_stamp), self.integral
-        if self._path:
-            self.setpoint = point = self._path.at(elapsed)
-            extra = self._integrate(point.position - state.position, step)
-            if self.exciting and elapsed < self._path.duration:
-                extra = extra + UP * planning.multisine(elapsed)
-        else:
-            place = state.position
-            if self.mode == modes.RECOVERING:
-                catch = Catch(self.setpoint.position, self.caught_for)
-                place, self.caught_for = catch.after(state, step)
-            self.setpoint = point = Setpoint(place, yaw=yaw_of(state.attitude))
-        if self._path and elapsed < self._path.duration:
-            reference = reference_at(state.stamp, point, self._cascade.drag)
-        else:
-            reference = Reference(state.stamp, point.position, from_yaw(point.yaw))
-        self._answer(reference, self._cascade.acceleration(state, reference, extra))
+    def _tend_task(self, state: State, step: float) -> None:
+        under_way = self._seconds_left() > 0.0
+        at_end = bool(self._path) and not under_way
         if self.errand.task:
-            return self._tend_errand(bool(self._path and elapsed >= self._path.duration))
-        if self.task_id is not None and self._path and elapsed >= self._path.duration:
+            return self._tend_errand(at_end)
+        if self.task_id is not None and at_end:
             self._finish_task()
         if self._path and self.mode == modes.FLYING:
-            self.arrival.watch(state, point, elapsed >= self._path.duration, step)
-        if not self.ground.route and not (self._path and elapsed < self._path.duration):
-            self.ground.stay(point.position)
-        if self.waiting_json and self.goal and elapsed >= GOAL_PERIOD:
+            self.arrival.watch(state, self.setpoint, at_end, step)
+        if not self.ground.route and not under_way:
+            self.ground.stay(self.setpoint.position)
+        if self.waiting_json and self.goal and self._elapsed() >= GOAL_PERIOD:
             self._start_waiting()
 
     def _tend_errand(self, at_path_end: bool) -> None:
@@ -188,16 +140,6 @@ class PositionLoop(NodeLogic):
         """A played bag has started again. Its modes will come again too."""
         self._on_mode(now, modes.IDLE)
         self.stamp = 0
-
-    def _integrate(self, error: Vec3, step: float) -> Vec3:
-        gain = self._config.gains.k_integral
-        # Far from the reference the error is a step, not a bias, and would wind it up.
-        if gain and self.mode == modes.FLYING and error.norm() < 0.75:
-            total = self.integral + error * (gain * step)
-            self.integral = Vec3(*(clip(axis, -MAX_INTEGRAL, MAX_INTEGRAL) for axis in total))
-        elif not gain and self.integral != ZERO:
-            self.integral = self.integral * (1.0 - step)
-        return self.integral
 
     def _on_mode(self, now: float, mode: str) -> None:
         before, self.mode, config = self.mode, mode, self._config
@@ -230,8 +172,8 @@ class PositionLoop(NodeLogic):
                 self._start(Task("go_to", position=Vec3(*config.throw.set_point), relative=False))
         elif mode not in _ON_A_PATH:
             self._finish_task()
-            self._path, self.path_json, self.integral, self.goal = None, "", ZERO, ()
-            self.caught_for = 0.0
+            self._drop_path()
+            self.integral, self.goal = ZERO, ()
             self.arrival.stop()
             if mode in modes.AT_REST:
                 self.waiting_json = ""
@@ -242,7 +184,7 @@ class PositionLoop(NodeLogic):
     def _follow_upset(self, task: Task, before: str) -> None:
         """Unlike a throw, it keeps the task and the integral, and goes back afterwards."""
         if self.mode in modes.UPSET:
-            self._path, self.path_json, self.caught_for = None, "", 0.0
+            self._drop_path()
         elif before in modes.UPSET:
             self._fly_path(planning.plan(self.errand.way_back(), self.setpoint, self._config))
             self.arrival.start(task)
@@ -305,7 +247,7 @@ class PositionLoop(NodeLogic):
         if problem:
             return self._refuse(task, problem)
         is_goal = task.kind == "go_to" and not task.id
-        too_soon = is_goal and self.goal and 1e-9 * (self.stamp - self.path_stamp) < GOAL_PERIOD
+        too_soon = is_goal and self.goal and self._elapsed() < GOAL_PERIOD
         # Going sideways before the lift-off would look like wrong frames.
         if too_soon or (self.mode == modes.TAKEOFF and task.kind != "takeoff"):
             self.waiting_json = json.dumps(task)
@@ -344,9 +286,6 @@ class PositionLoop(NodeLogic):
             self._say("info", task.kind, upsets.disturbance_text(task))
         return ""
 
-    def _seconds_left(self) -> float:
-        return self._path.duration - 1e-9 * (self.stamp - self.path_stamp) if self._path else 0.0
-
     def _refuse(self, task: Task, problem: str) -> str:
         if problem:
             self._say("warning", "goal_refused", f"Refused {task.kind}: {problem}.")
@@ -354,8 +293,8 @@ class PositionLoop(NodeLogic):
         return problem
 
     def _fly_path(self, path: Trajectory) -> None:
-        self._path, self.path_json, self.path_stamp = path, json.dumps(path.pieces), self.stamp
-        self.exciting, self.goal = False, ()
+        self._take_path(path)
+        self.goal = ()
         self.arrival.stop("" if self.mode == modes.LANDING else "replaced")
         self._emit("path", self.path_json)
 
