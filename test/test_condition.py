@@ -68,6 +68,7 @@ def test_the_seed_and_the_name_draw_the_vehicle():
 
 def test_each_throw_of_a_campaign_has_its_own_vehicle():
     quiet = {"sim.gyro_noise": 0, "sim.attitude_noise": 0, "sim.position_noise": 1e-9}
+    quiet["sim.delay"] = 0  # And so no jitter, which each throw has its own of.
     level = np.tile([0, 0, 2.0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0], (20, 1))
     spreads = []
     for condition in ("typical", "random"):

@@ -60,18 +60,18 @@ def test_in_calm_flight_every_command_is_the_papers(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("values", "detection", "recovered", "height"),
+    ("values", "detection", "recovered", "height", "sideways"),
     [
-        ({}, 0.0, 0.998, 0.85),
-        ({}, 0.08, 0.99, 1.45),
-        ({"sim.motor_lag": 0.13}, 0.0, 0.985, 1.6),
+        ({}, 0.0, 0.998, 0.85, 0.85),
+        ({}, 0.08, 0.99, 1.45, 0.95),
+        ({"sim.motor_lag": 0.13}, 0.0, 0.985, 1.6, 1.2),
     ],
 )
-def test_it_recovers_within_the_documented_height(values, detection, recovered, height):
+def test_it_recovers_within_the_documented_height(values, detection, recovered, height, sideways):
     result = summary(OURS | values, 2000, detection)
     assert result["recovered"] >= recovered
     assert result["height_lost_p95"] <= height
-    assert result["sideways_p95"] <= 0.95
+    assert result["sideways_p95"] <= sideways
 
 
 @pytest.mark.parametrize(

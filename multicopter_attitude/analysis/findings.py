@@ -50,7 +50,7 @@ _ADVICE = {
     "goal_missed": "The plots show whether thrust, an imbalance or an obstacle held it back.",
     "landing_timeout": "Check flight.floor_height, and that it is not lighter than vehicle.mass.",
     "low_battery": "The vehicle landed early. Charge or replace the battery.",
-    "throw_timeout": "Release the vehicle higher than throw.min_height above the floor.",
+    "throw_timeout": "Throw it above throw.min_height, and under throw.start: rising briskly up.",
     "controller_failed": "`replay` runs the law again on the same states.",
     "follow_silent": "If your node was still running, it must publish at least every 0.2 s.",
     "follow_invalid": "Check your node's output. The position node's journal has the message.",
