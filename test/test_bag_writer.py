@@ -39,7 +39,8 @@ os.kill(os.getpid(), signal.SIGKILL)
 def written(tmp_path_factory):
     folder = tmp_path_factory.mktemp("writer")
     (folder / "short.yaml").write_text("[takeoff: 0.2]")
-    return folder / "bag", fly(folder / "short.yaml", bag=folder / "bag")
+    with_memory = {"controller": "predictive_tilt"}  # So that every topic has messages.
+    return folder / "bag", fly(folder / "short.yaml", with_memory, bag=folder / "bag")
 
 
 def test_rosbags_decodes_every_message_by_the_bags_own_definitions(written):
