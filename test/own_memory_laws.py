@@ -65,3 +65,36 @@ class IntegratorInAnAttribute(Controller):
         error = 2 * np.where(q[..., :1] < 0, -1, 1) * q[..., 1:]
         self.total = self.total + 0.01 * error
         return -self.k_rate * rate_error - self.k_tilt * (error + self.total)
+
+
+class Filtered(Controller):
+    """Its damping goes through a quick filter, and its thrust through a slow one."""
+
+    def __init__(self, sign=1.0, **gains):
+        super().__init__(**gains)
+        self.sign, self.paper = sign, create_controller("proportional_tilt", **gains)
+
+    def initial_memory(self):
+        return {"rate": np.zeros(3), "thrust": 0.0, "started": False}
+
+    def update(self, cycle, memory):
+        stiffness = self.paper.angular_acceleration(cycle.attitude_error, 0 * cycle.rate)
+        rate = np.where(
+            ~memory["started"][..., None], 0, 0.3 * memory["rate"] + 0.7 * cycle.rate_error
+        )
+        thrust = memory["thrust"] + 0.2 * (cycle.thrust - memory["thrust"])
+        memory = {"rate": rate, "thrust": thrust, "started": True}
+        return stiffness - self.sign * self.k_rate * rate, memory, thrust
+
+
+class Misspelt(type(create_controller("proportional_tilt"))):
+    def initial_memory(self):
+        return {"sum": 0.0}
+
+    def updte(self, cycle, memory):
+        return 0 * cycle.rate, memory
+
+
+class Namesake(Witness):
+    def initial_memory(self):
+        return super().initial_memory() | {"cycles": -1000}

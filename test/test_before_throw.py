@@ -87,3 +87,10 @@ def test_a_law_that_fails_in_the_batch_is_named_and_bars_no_flight():
     status, result, levels = check(*ROOM, "controller=own_throw_laws:Dizzy")
     assert (status, levels["throw_risk"], result["throw"]["cf1"]["caught"]) == (0, "warning", None)
     assert "Dizzy" in result["throw"]["cf1"]["warning"]
+
+
+def test_check_tells_of_steps_that_cannot_be_flown(tmp_path):
+    assert check("geofence.max=[0.5,0.5,1.4]", mission="flip")[2]["mission_refused"] == "warning"
+    (tmp_path / "m.yaml").write_text("[takeoff: 1, push: [1, 0, 0]]")
+    status, _, levels = check(mission=tmp_path / "m.yaml")
+    assert (status, levels["mission_refused"]) == (1, "error")

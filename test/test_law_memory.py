@@ -8,6 +8,7 @@ from verbs import run
 from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.config import Config, changed, load
 from multicopter_attitude.config.derived import check_laws, wire_of
+from multicopter_attitude.config.files import read_entries
 from multicopter_attitude.control.algebra import Vec3
 from multicopter_attitude.control.rotations import about
 from multicopter_attitude.errors import InputError
@@ -130,6 +131,26 @@ def test_an_integrator_in_an_attribute_is_pointed_to_the_memory():
     with pytest.raises(InputError, match=r"self\.total.*initial_memory") as refusal:
         load(settings=["controller=own_memory_laws:IntegratorInAnAttribute"])
     assert "axis" not in str(refusal.value)
+
+
+def test_the_checks_let_a_laws_filters_settle():
+    assert check_laws(load(settings=["controller=own_memory_laws:Filtered"])[0]) == []
+    with pytest.raises(InputError, match="rate term has the wrong sign"):
+        load(settings=["controller=own_memory_laws:Filtered", "controller_params.sign=-1"])
+
+
+def test_a_memory_without_an_update_is_refused():
+    with pytest.raises(InputError, match="no method update"):
+        load(settings=["controller=own_memory_laws:Misspelt"])
+
+
+def test_a_law_that_replay_swaps_in_does_not_inherit_a_memory_of_the_same_names():
+    flown = in_hover(WITNESS)
+    snapshot = flown.stack.attitude.snapshot()
+    for law, kept in (("Witness", True), ("Namesake", False)):
+        entries = read_entries((), [f"controller=own_memory_laws:{law}"])
+        adapted = Setup(flown.config).with_entries(entries).adapted(snapshot)
+        assert bool(adapted["memory"]["dict"]) == kept
 
 
 def test_the_default_law_takes_over_from_a_memory_that_is_not_finite():

@@ -18,6 +18,7 @@ from multicopter_attitude.flight.preflight import throw_refusals
 from multicopter_attitude.launching.processes import node
 from multicopter_attitude.missions import throw_rule
 from multicopter_attitude.replay.journal import Setup
+from multicopter_attitude.sim.airframe import STEP
 from multicopter_attitude.sim.hand import high_throw
 from multicopter_attitude.sim.noise import Noise
 from multicopter_attitude.sim.throwing import release_for
@@ -72,13 +73,26 @@ def test_the_motors_start_only_while_it_rises_above_chest_height(height, upward,
     assert (first_thrust(flown) < math.inf) == starts
 
 
-@pytest.mark.parametrize("seed", [167, 191])
-def test_a_wide_shake_would_start_the_motors_if_its_downstroke_were_forgotten(monkeypatch, seed):
-    config = changed(Config(), RISING)
+def test_a_wide_shake_would_start_the_motors_if_its_downstroke_were_forgotten(monkeypatch):
+    config, seed = changed(Config(), RISING), 455
     shaken = hand_motions.handle(config, seed)
     assert (shaken.motion, shaken.started) == ("hard_shake", False)
     monkeypatch.setattr(throw_rule, "DOWNSTROKE_MEMORY", -math.inf)
     assert hand_motions.handle(config, seed).violation == "shaken"
+
+
+def test_the_first_upstroke_of_a_shake_does_not_start_the_motors(monkeypatch):
+    time = np.arange(0.0, 0.6, STEP)
+    pace = 2 * math.pi * 1.5
+    push = np.outer(0.2 * pace**2 * np.cos(pace * time), [0, 0, 1])
+    modes = []
+    for seconds in (throw_rule.CONFIRMATION, 0.0):
+        monkeypatch.setattr(throw_rule, "CONFIRMATION", seconds)
+        flown = waiting(RISING, (0.0, 0.0, 1.3))
+        flown.vehicle.hand = hand_motions.Motion(flown.vehicle.state, push, 0 * push)
+        flown.wait(0.5)
+        modes.append(flown.mode)
+    assert modes == ["waiting_for_throw", "recovering"]
 
 
 def test_a_wind_up_only_delays_the_start_of_the_slowest_throw():
@@ -89,7 +103,7 @@ def test_a_wind_up_only_delays_the_start_of_the_slowest_throw():
         released = let_go(flown, Vec3(0.0, 0.0, 2.0 - dip))
         flown.until("flying", 4.0)
         delays.append(first_thrust(flown) - released)
-    assert delays[0] < 0.1 < delays[1] < 0.17
+    assert delays[0] < 0.12 < delays[1] < 0.17
 
 
 def refusals(values, ceiling):

@@ -330,3 +330,20 @@ def test_a_real_vehicle_never_takes_off_for_a_push(tmp_path):
     flown = Flown(tmp_path / "m.yaml", {"sim.enabled": False}).finish()
     assert flown.outcome == "refused"
     assert not any(command.linear_z for command in flown.values("command"))
+
+
+def test_short_gaps_in_the_radio_put_a_flip_off():
+    flown = in_hover()
+    for gap in range(16):
+        flown.vehicle.faults.add("radio_gap", flown.flight.now + 0.01 + 0.5 * gap, 0.15)
+    assert "log has gaps" in refusal(flown, Task("flip"))
+
+
+def test_the_step_after_a_push_waits_until_the_vehicle_has_settled(tmp_path):
+    (tmp_path / "m.yaml").write_text("[takeoff: 0.5, push: [0.5, 0, 0], set: {gains.k_yaw: 5}]")
+    flown = fly(tmp_path / "m.yaml", {"flight.landing_speed": 1})
+    at = {event.code: time for time, event in flown.log["event"]}
+    speeds = [
+        state.velocity_world.norm() for t, state in flown.log["truth"] if t < at["parameters"]
+    ]
+    assert at["parameters"] > at["push"] + 1 and speeds[-1] < 0.05

@@ -12,6 +12,7 @@ from multicopter_attitude.cli.flights import mission_of
 from multicopter_attitude.cli.rehearsal import rehearsed
 from multicopter_attitude.cli.ros import node_arguments
 from multicopter_attitude.config import Config, changed, flatten
+from multicopter_attitude.config.derived import simulated_start
 from multicopter_attitude.config.margins import THIN_MARGIN, mass_limit, thrust_margin
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.flight.preflight import throw_refusals
@@ -19,6 +20,9 @@ from multicopter_attitude.lab.review import CheckFinding, fixes_as_yaml
 from multicopter_attitude.launching.lab import Programs, require_programs
 from multicopter_attitude.launching.processes import flight_processes
 from multicopter_attitude.launching.resources import require_ros
+from multicopter_attitude.missions.airspace import describe
+from multicopter_attitude.missions.feasibility import check_for_the_lab, check_mission
+from multicopter_attitude.missions.files import Mission
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seconds", type=float, default=20.0, help="for --frames: 4 to 300, by default 20"
     )
     parser.add_argument(
-        "--mission", metavar="M", help="if it has a throw, tell how to throw, and the share caught"
+        "--mission", metavar="M", help="check that it can be flown; for a throw, tell how to throw"
     )
     lab.add_lab_arguments(parser)
     add_config_arguments(parser)
@@ -125,8 +129,24 @@ def _throws(
                 CheckFinding(level, code, f"A throw would be refused. {text}")
                 for code, text in throw_refusals(thrown)
             ]
+        own = own + (_mission(config, mission) if mission else [])
         findings += [each._replace(text=f"{config.name}: {each.text}") for each in own]
     return findings, told
+
+
+def _mission(config: Config, mission: Mission) -> list[CheckFinding]:
+    start = simulated_start(config)
+    try:
+        check_for_the_lab(mission.steps, config)
+    except InputError as error:
+        return [CheckFinding("error", "mission_refused", str(error))]
+    try:
+        check_mission(mission.steps, config, start)
+    except InputError as error:
+        # A real vehicle's start is known only at its take-off, which checks again.
+        level, place = "error" if config.sim.enabled else "warning", describe(start.position)
+        return [CheckFinding(level, "mission_refused", f"From a start at {place}: {error}")]
+    return []
 
 
 def _live(

@@ -162,5 +162,6 @@ def _own_arguments(name: str) -> set[str]:
         key
         for base in find_class(name).__mro__
         if base not in Controller.__mro__
-        for key in inspect.signature(base).parameters
+        for key, argument in inspect.signature(base).parameters.items()
+        if argument.kind not in (argument.VAR_KEYWORD, argument.VAR_POSITIONAL)
     } - set(inspect.signature(Controller).parameters)

@@ -1,7 +1,7 @@
 """Tries a user's law before it flies, and names the cause of a refusal."""
 
-import copy
 import time
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +16,8 @@ from multicopter_attitude.errors import ControllerError
 
 CYCLES = 3
 """Enough for a batch that mixes its vehicles in the memory to show it."""
+FILTERING, SETTLING = 6, 50
+"""The cycles that a law's filters get for its damping, and for its thrust."""
 _LEVEL, _STILL = np.array([1.0, 0.0, 0.0, 0.0]), np.zeros(3)
 _ANY_VEHICLE = Cascade(
     0.032, Vec3(2e-5, 2e-5, 3e-5), 0.0, 4.0, 3.0, Vec3(33.0, 33.0, 5.5), 0.6, 14.0
@@ -37,7 +39,7 @@ def check_controller(
     """Refuses a law that must not fly, and returns warnings about one that may.
 
     `k_rate` is the bridge's damping, and `period` the time for one control cycle. A `brief`
-    check takes 14 calls, so that a law that has passed can be tried in flight with new parameters.
+    check takes some 20 calls, so that a law can be tried in flight with new parameters.
     """
     trial = None
     try:
@@ -68,17 +70,23 @@ class _GroundTrial:
             raise _UnfitLaw(f"initial_memory raised {error!r}") from error
         if not np.isfinite(self._running.layout.start).all():
             raise _UnfitLaw("initial_memory has a value that is not finite")
+        if (
+            type(law).initial_memory is not Controller.initial_memory
+            and not self._running.uses_update
+        ):
+            raise _UnfitLaw("it has initial_memory, but no method update(cycle, memory)")
 
     def run(self, brief: bool) -> Array:
         """Returns the damping."""
-        if np.abs(self._alpha(_LEVEL, _STILL)).max() > 1e-6:
+        if np.abs(self._numbers(_LEVEL, _STILL)[:3]).max() > 1e-6:
             raise _UnfitLaw("it asks for torque at zero error")
         if self._running.uses_update:
             if reason := not brief and self.hidden_state():
                 raise _UnfitLaw(reason)
             self._check_thrust()
         self._check_restoring(brief)
-        damping = -np.array([self._alpha(_LEVEL, 0.1 * axis) for axis in np.eye(3)]) / 0.1
+        cycles = CYCLES if brief else FILTERING
+        damping = -np.array([self._turning(0.1 * axis, cycles) for axis in np.eye(3)]) / 0.1
         if (np.diag(damping) < 0.0).any():
             raise _UnfitLaw("its rate term has the wrong sign")
         if not brief:
@@ -106,11 +114,13 @@ class _GroundTrial:
 
     def _changed(self) -> list[str]:
         before, now = self._attributes, _plain_attributes(self._law)
-        return [name for name in now if not np.array_equal(now[name], before.get(name, ()))]
+        return [name for name in now if now[name] != before.get(name)]
 
     def _check_thrust(self) -> None:
         weight = self._cascade.mass * GRAVITY
         thrust = self._numbers(_LEVEL, _STILL)[3]
+        if not 0.5 * weight < thrust < 1.5 * weight:
+            thrust = self._numbers(_LEVEL, _STILL, SETTLING)[3]
         if not 0.5 * weight < thrust < 1.5 * weight:
             raise _UnfitLaw(
                 f"in a hover it asks for a thrust of {thrust:.3g}, but the weight is "
@@ -154,20 +164,25 @@ class _GroundTrial:
         if quickest > 0.5 * self._period:
             raise _UnfitLaw(f"one call takes {1e3 * quickest:.1f} ms, over half a control cycle")
 
-    def _alpha(self, error: Array, rate: Array) -> Array:
-        return self._numbers(error, rate)[:3]
+    def _turning(self, rate: Array, cycles: int) -> Array:
+        """Alpha as it turns through level. A law may take its rate from the attitude."""
+        times = self._period * np.arange(1 - cycles, 1)
+        return self._after([np.r_[1.0, 0.5 * time * rate] for time in times], rate)[:3]
 
     def _numbers(self, error: Array, rate: Array, cycles: int = 1) -> Array:
-        """Alpha, thrust and memory side by side, after `cycles` from a fresh memory."""
-        running, cycle = self._running, self._cycle(error, rate)
+        return self._after([error] * cycles, rate)
+
+    def _after(self, errors: Sequence[Array], rate: Array) -> Array:
+        """Alpha, thrust and memory side by side, after a cycle at each error, from afresh."""
+        running, error = self._running, errors[-1]
         if not running.uses_update:
             alpha = self._call(self._law.angular_acceleration, error.copy(), rate.copy())
             if np.shape(alpha) != rate.shape:
                 raise _UnfitLaw(f"it returned shape {np.shape(alpha)} where {rate.shape} was due")
             self._answered = True
-            return _finite((*unstack(np.asarray(alpha, dtype=float)), cycle.thrust), ())
+            return _finite((*unstack(np.asarray(alpha, dtype=float)), 0.0), ())
         memory = running.layout.start
-        for _ in range(cycles):
+        for cycle in (self._cycle(error, rate) for error in errors):
             given = running.layout.arrays(memory, cycle.batch_shape)
             result = self._call(self._law.update, cycle, given)
             try:
@@ -193,7 +208,10 @@ class _GroundTrial:
                     "with [..., i], choose with np.where, and give a number [..., None] to "
                     "multiply a vector by it"
                 ) from failure
-            raise _UnfitLaw(f"update raised {failure!r}") from failure
+            hint = "; numbers in the memory are floats, so use .astype(int) for an index"
+            raise _UnfitLaw(
+                f"update raised {failure!r}" + hint * isinstance(failure, IndexError)
+            ) from failure
 
     def _cycle(self, error: Array, rate: Array) -> ControlCycle:
         attitude, rate_body = Quat(*unstack(error)), Vec3(*unstack(rate))
@@ -214,6 +232,6 @@ def _finite(parts: Sequence[Any], memory_names: Sequence[str]) -> Array:
     return numbers
 
 
-def _plain_attributes(law: Controller) -> dict[str, Any]:
-    kinds = int | float | np.ndarray | np.number
-    return {name: copy.copy(value) for name, value in vars(law).items() if isinstance(value, kinds)}
+def _plain_attributes(law: Controller) -> dict[str, str]:
+    kinds = int | float | np.ndarray | np.number | list | deque | dict | tuple
+    return {name: repr(value) for name, value in vars(law).items() if isinstance(value, kinds)}

@@ -23,6 +23,7 @@ class MemoryLayout:
             if not (isinstance(key, str) and key.isascii() and key.isidentifier()):
                 raise ValueError(f"its memory's key {key!r} must be a plain name, such as 'sum'")
         self.shapes = {key: _numbers(key, value).shape for key, value in initial.items()}
+        self._flags = {key for key, value in initial.items() if np.asarray(value).dtype == bool}
         if (count := sum(map(math.prod, self.shapes.values()))) > MAX_NUMBERS:
             raise ValueError(f"its memory has {count} numbers, and the limit is {MAX_NUMBERS}")
         self.names = tuple(
@@ -34,8 +35,11 @@ class MemoryLayout:
             raise ValueError(f"two parts of its memory would both be recorded as '{min(twice)}'")
         self.start = self.row(initial, ())
 
-    def arrays(self, row: Sequence[Real], batch: tuple[int, ...]) -> dict[str, Array]:
-        """Fresh arrays, so that a law may change them in place."""
+    def arrays(self, row: Sequence[Real], batch: tuple[int, ...]) -> dict[str, Any]:
+        """Fresh arrays, so that a law may change them in place.
+
+        Only flags keep their type. A 0 may well be the start of a sum of fractions.
+        """
         if batch:
             row = [np.broadcast_to(number, batch) for number in row]
         table, found, at = np.array(row, dtype=float).reshape(-1, *batch).T, {}, 0
@@ -43,7 +47,7 @@ class MemoryLayout:
             size = math.prod(shape)
             found[key] = table[..., at : at + size].reshape(batch + shape)
             at += size
-        return found
+        return found | {key: found[key].astype(bool) for key in self._flags}
 
     def row(self, memory: Any, batch: tuple[int, ...]) -> tuple[Real, ...]:
         if not isinstance(memory, Mapping) or memory.keys() != self.shapes.keys():

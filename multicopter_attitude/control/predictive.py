@@ -60,7 +60,7 @@ class PredictiveTilt(ProportionalTilt):
         velocity = state.velocity_world - cycle.reference.velocity
         upset = self._upset(cycle, before, up_body.z, velocity)
         if not anywhere(active := upset > 0.0):
-            return self._alpha(cycle.error, cycle.error_rate_body), _CALM, None
+            return self.alpha(cycle.error, cycle.error_rate_body), _CALM, None
 
         turn = Turning(*turning).after(cycle, before > 0.0)
         change, thrust = catch(cycle, turn, up_body, velocity)
@@ -68,7 +68,7 @@ class PredictiveTilt(ProportionalTilt):
         share = upset * clip((PATIENCE + FADE - upset_for) / FADE, 0.0, 1.0)
         if anywhere(share < 1.0):
             paper, usual = (
-                self._alpha(cycle.error, cycle.error_rate_body),
+                self.alpha(cycle.error, cycle.error_rate_body),
                 cycle.demand_world + LIFT,
             )
             alpha = paper + (alpha - paper) * share

@@ -10,6 +10,7 @@ from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.interfaces.messages import Event, Progress, Task
 from multicopter_attitude.missions.airspace import describe
+from multicopter_attitude.missions.upsets import DISTURBANCES
 from multicopter_attitude.snapshot import Stateful
 
 PATIENCE = 4.0
@@ -20,6 +21,8 @@ ON_THE_WAY = 3.0
 """Tolerances by which it may be off a path that is still running."""
 DWELL = 0.3
 """Seconds for which it must be near. To swing through the goal is not to reach it."""
+SETTLING = 2.0
+"""The same after a push or a payload, which it starts near, and takes a while to leave."""
 
 
 class GoalWatch(Stateful):
@@ -32,10 +35,12 @@ class GoalWatch(Stateful):
         self.off_for = self.near_for = 0.0
         self.mark = math.inf
         """The error, in tolerances, when `off_for` began."""
+        self.dwell = DWELL
 
     def start(self, task: Task) -> None:
         self.task_id, self.reached, self.with_yaw = task.id, False, task.yaw is not None
         self.off_for, self.near_for, self.mark = 0.0, 0.0, math.inf
+        self.dwell = SETTLING if task.kind in DISTURBANCES else DWELL
 
     def stop(self, state: str = "") -> None:
         """Something else steers now. `state` tells whoever waits for this goal."""
@@ -50,7 +55,7 @@ class GoalWatch(Stateful):
         turn = abs(wrap(yaw_of(state.attitude) - point.yaw)) if ended and self.with_yaw else 0.0
         error = max(distance, turn / YAW_TOLERANCE) / self._tolerance
         self.near_for = self.near_for + step if error < 1.0 else 0.0
-        if (reached := ended and self.near_for >= DWELL) != self.reached:
+        if (reached := ended and self.near_for >= self.dwell) != self.reached:
             self.reached = reached
             self._report("reached" if reached else "left")
         if error < (1.0 if ended else ON_THE_WAY):

@@ -25,6 +25,8 @@ CALM_SHIFT, CALM_ANGLE, CALM_FOR = 0.04, math.radians(10.0), 0.3
 """A hover to start from stays within these m and rad for these seconds."""
 POSE_GAP, LOG_GAP = 0.1, 0.3
 """Seconds without a pose, or without the vehicle's log, that put an upset off."""
+DOUBTFUL_GAP, SOUND_FOR = 0.12, 1.0
+"""A gap in the log of these seconds puts it off for these. One in the catch can be a crash."""
 SPARE_VOLTS = 0.1
 """Above `safety.landing_voltage`. Nearer to it, the motors cannot give their full thrust."""
 
@@ -48,6 +50,7 @@ class Upsetter(Stateful):
         self.asked_at = self.unready_at = 0.0
         self.calm_from = State()
         """The state at `unready_at`."""
+        self.log_gap_at = -math.inf
 
     @property
     def under_way(self) -> bool:
@@ -67,6 +70,8 @@ class Upsetter(Stateful):
     def update(self, seen: Conditions, thrust_scale: float, land_wanted: bool) -> None:
         """Runs once a cycle, before the machine does."""
         mode = self._machine.mode
+        if seen.log_age > DOUBTFUL_GAP:
+            self.log_gap_at = seen.now
         if self.task is None:
             # Its timer runs even while it is off, so a tumbling vehicle would trip it at once.
             if mode not in modes.POWERED or seen.calm:
@@ -84,7 +89,8 @@ class Upsetter(Stateful):
         self.task = None
 
     def _prepare(self, task: Task, seen: Conditions, lift: float) -> None:
-        fault = self._fault(seen)
+        doubtful = seen.now - self.log_gap_at < SOUND_FOR
+        fault = self._fault(seen) or "the vehicle's log has gaps, so the radio may too" * doubtful
         if fault or self._restless(seen.state):
             self.unready_at, self.calm_from = seen.now, seen.state
         # The watch on a take-off would take a flip for wrong frames.

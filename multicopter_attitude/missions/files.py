@@ -123,9 +123,9 @@ def _step(item: Any, folder: Path) -> Step:
     ((kind, options),) = item.items()
     if kind == "set":
         return Step(kind, _changes(options))
+    if options not in (None, {}) and not _OPTIONS[kind]:
+        raise InputError(f"'{kind}' takes no value")
     if not isinstance(options, dict):
-        if options is not None and not _OPTIONS[kind]:
-            raise InputError(f"'{kind}' takes no value")
         options = {} if options is None else {_OPTIONS[kind][0]: options}
     _only(options, _OPTIONS[kind])
 

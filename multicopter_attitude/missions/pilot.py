@@ -13,6 +13,7 @@ from multicopter_attitude.interfaces.logic import Handlers, NodeLogic
 from multicopter_attitude.interfaces.messages import Event, Progress, Reply, Status, Task
 from multicopter_attitude.missions.feasibility import check_mission, task_of
 from multicopter_attitude.missions.files import Mission, Step
+from multicopter_attitude.missions.upsets import DISTURBANCES
 
 REPLY_TIMEOUT = 10.0
 BRIDGE_TIMEOUT = 5.0
@@ -228,3 +229,5 @@ class Pilot(NodeLogic):
         else:
             yield from self._arrive()
             yield from self._until(self._order(step.value), "done")
+            if step.kind in DISTURBANCES:  # Or a `set` would swap the law that is being tried.
+                yield from self._arrive()

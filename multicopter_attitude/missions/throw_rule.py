@@ -13,8 +13,8 @@ RISING = 1.0
 """m/s upward that `throw.start: rising` asks for."""
 DOWNSTROKE, DOWNSTROKE_MEMORY = 0.3, 0.7
 """m/s downward that may be part of a shake, and the seconds for which that counts."""
-CONFIRMATION = 0.07
-"""Seconds for which a fall must then go on. A stroke only passes through 1 g."""
+CONFIRMATION, AFTER_DOWNSTROKE = 0.025, 0.07
+"""Seconds for which a fall must go on under `rising`. A stroke only passes through 1 g."""
 FALL_GAP = 0.05
 """Seconds without a fall being seen, after which the next is a new one."""
 
@@ -33,7 +33,7 @@ def may_start(config: Config, state: State) -> Real:
 class ShakeWatch(Stateful):
     """Under `rising`, tells a throw from the upstroke of a wide shake, which looks the same.
 
-    A throw may follow a downstroke too, as its wind-up. So that only delays the start.
+    A downstroke makes it wait longer, and no more than that: a throw may have one as its wind-up.
     """
 
     def __init__(self, config: Config) -> None:
@@ -51,9 +51,8 @@ class ShakeWatch(Stateful):
         if time - self.fell_at > FALL_GAP:
             self.falling_since = time
         self.fell_at = time
-        if self.falling_since - self.sank_at > DOWNSTROKE_MEMORY:
-            return state
-        if time - self.falling_since < CONFIRMATION:
+        rested = self.falling_since - self.sank_at > DOWNSTROKE_MEMORY
+        if time - self.falling_since < (wait := CONFIRMATION if rested else AFTER_DOWNSTROKE):
             return None
         # The wait must not cost it the speed that it had.
-        return state._replace(velocity_world=state.velocity_world + UP * (GRAVITY * CONFIRMATION))
+        return state._replace(velocity_world=state.velocity_world + UP * (GRAVITY * wait))

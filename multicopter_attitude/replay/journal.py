@@ -62,7 +62,11 @@ class Setup(NamedTuple):
 
     def adapted(self, snapshot: dict[str, Any]) -> dict[str, Any]:
         """A node's `snapshot()`, without what the pinned parameters overrule."""
-        changes = self.unpinned(dict(snapshot["changes"]["dict"]))
+        flown = dict(snapshot["changes"]["dict"])
+        law = flown.get("controller", (self.recorded or self.config).controller)
+        if self.pinned.get("controller", law) != law and "memory" in snapshot:
+            snapshot = snapshot | {"memory": {"dict": []}}  # The names may be the same.
+        changes = self.unpinned(flown)
         snapshot = snapshot | {"changes": {"dict": [list(pair) for pair in changes.items()]}}
         return snapshot | {"failure": ""} if "controller" in self.pinned else snapshot
 

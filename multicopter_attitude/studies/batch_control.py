@@ -14,7 +14,7 @@ from multicopter_attitude.errors import InputError
 from multicopter_attitude.estimation import estimator
 from multicopter_attitude.estimation.motion import MotionMonitor
 from multicopter_attitude.estimation.response import CommandResponse
-from multicopter_attitude.missions.throw_rule import may_start
+from multicopter_attitude.missions.throw_rule import CONFIRMATION, may_start
 
 
 class FlyBack:
@@ -61,6 +61,8 @@ class HoldWhereStopped(FlyBack):
     def __init__(self, config: Config, start: State, by_rule: bool) -> None:
         super().__init__(config, start)
         self._waiting: Real = np.full(np.shape(start.position.z), True)
+        self._allowed_for: Real = np.full(np.shape(start.position.z), -np.inf)
+        self._wait = CONFIRMATION if by_rule and config.throw.start == "rising" else 0.0
         self._by_rule, self._catch = by_rule, Catch(start.position)
         self._motion, self._response = MotionMonitor(), CommandResponse(config)
 
@@ -75,8 +77,12 @@ class HoldWhereStopped(FlyBack):
 
     def command(self, interval: float) -> LastCommand:
         state, catch, waited = self.state, self._catch, self._waiting
-        self._waiting = waited & (~may_start(self._config, state) if self._by_rule else False)
         if waited.any():
+            allowed = may_start(self._config, state) if self._by_rule else True
+            self._allowed_for = np.maximum(
+                self._allowed_for + interval, where(allowed, 0.0, -np.inf)
+            )
+            self._waiting = self._allowed_for < self._wait
             fresh = zip(self._law.layout.start, self._memory, strict=True)
             self._memory = tuple(where(waited, start, now) for start, now in fresh)
             catch = Catch(choose(waited, state.position, catch.place), catch.caught_for * ~waited)

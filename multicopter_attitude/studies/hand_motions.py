@@ -165,6 +165,6 @@ def _strokes(time: Array, rng: np.random.Generator) -> Array:
     """The acceleration of a shake at 1 to 4 Hz, most often slow, that rises at 1 m/s or more."""
     pace = 2.0 * math.pi * 4.0 ** rng.uniform() ** 1.5
     amplitude = rng.uniform(1.0 / pace, min(0.5 * STROKE, HARDEST_SHAKE * GRAVITY / pace**2))
-    built_up = np.sin(0.5 * math.pi * np.minimum(time / rng.uniform(0.5, 1.0), 1.0)) ** 2
+    built_up = np.sin(0.5 * math.pi * np.minimum(time / rng.uniform(0.15, 1.0), 1.0)) ** 2
     height = amplitude * built_up * np.sin(pace * time + rng.uniform(0.0, 2.0 * math.pi))
     return np.diff(height, 2, prepend=0.0, append=2.0 * height[-1] - height[-2]) / STEP**2
