@@ -33,7 +33,7 @@ YAW_DAMPING_ADVICE = (
     "Yaw has too little damping. Lower gains.k_yaw or the third gains.rate_integral, or raise the "
     "third gains.k_rate."
 )
-_TILT_FIRST = ("proportional_tilt", "quaternion_tilt")
+_TILT_FIRST = ("proportional_tilt", "predictive_tilt", "quaternion_tilt")
 _MEASURE = "Fly the mission 'identify' to measure the delay."
 
 

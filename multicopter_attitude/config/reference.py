@@ -42,7 +42,7 @@ the wider default below is for a simulation without a file.
 - The `gains.rate_*` parameters act only with `crazyswarm2.rate_loop: matched`.
 - Only parameters with a node under "In flight" can change while it runs, as in
   `ros2 param set /cf1/attitude controller rotation_vector`.
-- `controller_params.*` go to [a law of your own](controllers.md).
+- `controller_params.*` go to [a law of your own](controllers.md), and may change in flight.
 
 | Name | Default | Unit | Range | In flight | Meaning |
 |---|---|---|---|---|---|
