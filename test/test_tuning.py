@@ -59,7 +59,7 @@ def test_the_command_searches_and_reports_on_throw_modes_recovery(monkeypatch, t
     monkeypatch.setattr("multicopter_attitude.studies.workers.Workers.fly", bowl.fly)
     for module in ("studies.tuning", "cli.tune"):
         monkeypatch.setattr(f"multicopter_attitude.{module}.take_off", lambda _: GOOD_TAKEOFF)
-    for words, flown in (((), (True, 0.08)), (("--recovery=paper",), (False, 0.0))):
+    for words, flown in (((), (True, 0.0)), (("--recovery=paper",), (False, 0.0))):
         bowl.batches.clear()
         assert main(["tune", f"--out={tmp_path / 't.yaml'}", "--force", "--count=10", *words]) == 0
         assert {(batch.throw_mode, batch.detection) for batch in bowl.batches} == {flown}

@@ -11,7 +11,6 @@ from multicopter_attitude.cli.common import add_config_arguments, load_configs
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.values import number
 from multicopter_attitude.errors import InputError, suggest
-from multicopter_attitude.missions.throw_advice import simulated_detection
 
 
 def add_vehicle_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,19 +20,18 @@ def add_vehicle_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_detection_argument(parser: argparse.ArgumentParser) -> None:
+def add_detection_argument(parser: argparse.ArgumentParser, default: str = "0") -> None:
+    """`default` is for the help. The value is None unless it is given."""
     parser.add_argument(
         "--detection",
         metavar="SECONDS",
-        help="how long after release the motors stay off, up to 1 (default: 0 for the paper's "
-        "recovery, and for throw mode's what its detector needs, about 0.08)",
+        help=f"how long after release the motors stay off, up to 1 (default: {default})",
     )
 
 
-def detection_of(args: argparse.Namespace, config: Config) -> float:
-    if args.detection is None:
-        return 0.0 if args.recovery == "paper" else simulated_detection(config)
-    return option("--detection", args.detection, 0.0, 1.0, "s")
+def detection_of(args: argparse.Namespace, default: float = 0.0) -> float:
+    given = default if args.detection is None else args.detection
+    return option("--detection", given, 0.0, 1.0, "s")
 
 
 def load_vehicle(args: argparse.Namespace) -> Config:

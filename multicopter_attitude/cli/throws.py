@@ -13,6 +13,7 @@ from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.flight.preflight import throw_refusals
 from multicopter_attitude.missions.airspace import beyond, describe, fence_of
+from multicopter_attitude.missions.throw_advice import simulated_detection
 from multicopter_attitude.studies import campaign, releases
 from multicopter_attitude.studies.recoveries import (
     PAPER,
@@ -56,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="count a throw that leaves the geofence as failed; --set geofence.* implies it",
     )
-    study.add_detection_argument(parser)
+    study.add_detection_argument(parser, "0, and with --recovery throw_mode about 0.08")
     parser.add_argument(
         "--sweep",
         metavar="KEY=A,B,...",
@@ -69,7 +70,8 @@ def run(args: argparse.Namespace) -> Result:
     config = study.load_vehicle(args)
     given = {entry.key for entry in read_entries((), args.set)}
     room = args.room or not given.isdisjoint(("geofence.min", "geofence.max"))
-    recovery = RecoveryMethod(args.recovery, study.detection_of(args, config), room)
+    usual = 0.0 if args.recovery == PAPER else simulated_detection(config)
+    recovery = RecoveryMethod(args.recovery, study.detection_of(args, usual), room)
     if recovery.kind == WHOLE_STACK and args.detection is not None:
         raise InputError("--recovery whole_stack detects each throw itself. Leave --detection out.")
     if args.source:

@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> Result:
     given = sets_for(read_entries(args.params, args.set), config.name)
     config = changed(config, {key: value for key, value in model.items() if key not in given})
     study.option("--count", args.count, 10, 20_000)
-    detection = study.detection_of(args, config)
+    detection = study.detection_of(args)
     tuning = Tuning(config, args.count, detection, args.also, args.recovery == THROW_MODE)
     most_throws = tuning.most_throws
     if args.out.is_dir():

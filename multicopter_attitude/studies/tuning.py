@@ -28,10 +28,6 @@ STEPS = (1.3, 1.3, 1.14, 1.14, 1.07)
 """The factor by which each round of the search tries to change each gain."""
 FAILURE_COST = 10.0
 """A failed throw counts as this many metres lost."""
-SIDEWAYS_COST = 0.25
-"""Metres lost that each metre sideways counts as. A room has walls too."""
-DETECTION_ROOM = 0.5
-"""Metres by which throw mode's throws are released higher, as its default least height asks."""
 GOOD_TAKEOFF = Takeoff(lurch=0.16, heading_deg=2.0)
 """Within this a take-off costs nothing. A throw alone would let the search drop the trim."""
 MOST_DERIVATIVE = 3.2
@@ -161,8 +157,8 @@ class Tuning:
         ]
 
     def _throws(self, purpose: int) -> releases.Releases:
-        floor = self.config.flight.floor_height + DETECTION_ROOM * self.throw_mode
-        return releases.draw(self.count, (self.config.sim.seed, purpose), floor)
+        config = self.config
+        return releases.draw(self.count, (config.sim.seed, purpose), config.flight.floor_height)
 
     def _config_at(self, point: tuple[float, ...]) -> Config:
         values: dict[str, Any] = {
@@ -182,9 +178,8 @@ class Tuning:
 
 
 def cost(outcomes: Outcomes) -> float:
-    """Mean metres lost. Going sideways, and ending off the goal or in a wobble, cost more."""
+    """Mean metres lost. A vehicle that ends away from its goal, or wobbling, costs more."""
     each = outcomes.height_lost + outcomes.final_distance + outcomes.final_rate
-    each = each + SIDEWAYS_COST * outcomes.sideways
     return float(np.fmin(each, FAILURE_COST).mean())
 
 
