@@ -65,6 +65,20 @@ def test_the_command_searches_and_reports_on_throw_modes_recovery(monkeypatch, t
         assert {(batch.throw_mode, batch.detection) for batch in bowl.batches} == {flown}
 
 
+def test_the_search_finds_a_lower_ratio_that_only_more_damping_can_take_off_with(monkeypatch):
+    class Slow(Bowl):
+        def outcomes(self, batch):
+            zeros, damping = np.zeros(10), batch.config.gains.k_rate[0]
+            return Outcomes(zeros + 0.05 * tilt_ratio(batch.config) + 1e-4 * damping, *[zeros] * 3)
+
+    def lurching(config):
+        return GOOD_TAKEOFF._replace(lurch=GOOD_TAKEOFF.lurch * 179 / config.gains.k_tilt)
+
+    monkeypatch.setattr("multicopter_attitude.studies.tuning.take_off", lurching)
+    monkeypatch.setattr("multicopter_attitude.studies.tuning.STEPS", (1.3,))
+    assert tilt_ratio(Tuning(Config(), 10).search(Slow(None)).config) < 4.5
+
+
 class Softer(Bowl):
     """Throws that ask for as little yaw and on-board gain as they can get."""
 

@@ -78,7 +78,7 @@ class Tuning:
 
     @property
     def most_throws(self) -> int:
-        return self.count * (2 + 2 * len(STEPS) * len(self.axes()) + 2 * len(self.conditions))
+        return self.count * (2 + len(STEPS) * (2 * len(self.axes()) + 1) + 2 * len(self.conditions))
 
     def axes(self) -> list[Axis]:
         """`gains.rate_proportional` stays: for a given ratio, the damping does all that it can."""
@@ -138,7 +138,11 @@ class Tuning:
                 if len(costs) > 2 and time.monotonic() > deadline:
                     return Found(self._config_at(best), len(costs), False)
                 nearby = (_within(axis, best[i] * factor) for factor in (step, 1.0 / step))
-                best = best_of([best, *((*best[:i], value, *best[i + 1 :]) for value in nearby)])
+                points = [(*best[:i], value, *best[i + 1 :]) for value in nearby]
+                if axis.name == "damping":
+                    # At the same stiffness too. A lower ratio alone would lurch at take-off.
+                    points.append((_within(axes[0], best[0] / step), *points[0][1:]))
+                best = best_of([best, *points])
         return Found(self._config_at(best), len(costs), True)
 
     def report(self, workers: Workers, tuned: Config) -> list[dict[str, dict[str, float]]]:
