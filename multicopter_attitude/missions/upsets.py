@@ -53,8 +53,9 @@ def room_for(task: Task, lift: float, config: Config) -> UpsetRoom:
     spare, gains, slow = lift - GRAVITY, config.gains, _by_lags(config)
     if task.kind == "kick":
         tilt, yaw = slow * _by_rate_loop(config) * tilt_rate_of(task), abs(task.rate_body.z)
-        below = 0.15 + 0.015 * yaw + (tilt / MAX_KICK) ** 4 * (0.35 + 3.2 / spare)
-        return UpsetRoom(below, 0.25, 0.15 + slow * tilt * (0.04 + 0.003 * tilt + 0.005 * yaw))
+        below = 0.15 + 0.015 * yaw + (slow * tilt / MAX_KICK) ** 4 * (0.35 + 3.2 / spare)
+        # Slow motors hand over a harder kick, which may then turn the vehicle right over.
+        return UpsetRoom(below, 0.25, 0.15 + slow**6.5 * tilt * (0.04 + 0.003 * tilt + 0.005 * yaw))
     stiffness = gains.k_tilt / max(gains.k_rate[:2])
     soft = _by_rate_loop(config) * max(Gains.k_tilt / Gains.k_rate[0] / stiffness, 1.0)
     # With little D gain, the rate overshoots and carries the turn too far.
