@@ -132,7 +132,7 @@ class _GroundTrial:
         for axis, label in zip(np.eye(3), "xyz", strict=True):
             if not brief:
                 self._numbers(np.r_[0.0, axis], _STILL, CYCLES)
-            for angle in (-0.3 * sign for sign in signs):
+            for angle in (-0.3,) if brief else (-0.3, 0.3):
                 error = np.r_[np.cos(angle / 2), np.sin(angle / 2) * axis]
                 if not all(angle * self._answer(k * error) @ axis < 0.0 for k in signs):
                     raise _UnfitLaw(

@@ -48,12 +48,13 @@ class Wire(NamedTuple):
         return 1.0 if self.backend == "cpp" else -1.0
 
     def command(self, stamp: int, rate_body: Vec3, thrust: Real) -> Command:
+        roll, pitch, yaw = within_range(rate_body)
         return Command(
             stamp,
-            linear_x=self._pitch_sign * DEGREES * clip(rate_body.y, -MAX_RATE, MAX_RATE),
-            linear_y=DEGREES * clip(rate_body.x, -MAX_RATE, MAX_RATE),
+            linear_x=self._pitch_sign * DEGREES * pitch,
+            linear_y=DEGREES * roll,
             linear_z=clip(thrust * (FULL_SCALE / self.full_thrust), 0.0, MAX_THRUST),
-            angular_z=DEGREES / YAW_FEED_FORWARD * clip(rate_body.z, -MAX_RATE, MAX_RATE),
+            angular_z=DEGREES / YAW_FEED_FORWARD * yaw,
         )
 
     def meaning(self, command: Command) -> tuple[Vec3, Real]:

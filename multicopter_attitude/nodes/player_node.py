@@ -19,7 +19,7 @@ from multicopter_attitude.nodes.common.server_link import set_request
 from multicopter_attitude.replay.journal import UNFIT
 from multicopter_attitude.replay.journal_pages import inputs_on, read_page
 
-_TOPICS: tuple[str, ...] = (
+_TOPICS = (
     "state",
     "mode",
     "goal",
@@ -27,8 +27,8 @@ _TOPICS: tuple[str, ...] = (
     "input_reference",
     "input_acceleration",
     "input_rates",
+    "upset_refused",
 )
-_TOPICS += ("upset_refused",)
 _BETWEEN_STATES = 4_000_000
 """Nanoseconds. Topics keep no order among each other, so orders go midway between two states."""
 

@@ -20,6 +20,7 @@ BACKLOGS = {("position", "state"): LATEST_CYCLES, ("bridge", "wrench"): LATEST_C
 _NEWER_OUTPUTS = {
     "position": ("following", "takeoff_refused", *UPSET_OUTPUTS),
     "bridge": ("upset_refused",),
+    "attitude": ("memory",),
 }
 
 _OVERRIDDEN = {"housekeeping": "tend", "wind_down": "wind_down", "close": "close", "feed": "handle"}
