@@ -1,11 +1,16 @@
 """`export` against motion that is known, and against a real gyro."""
 
+import itertools
+
 import numpy as np
 import pytest
 from flights import Flown, fly
 from foreign_bags import NAMED, POSE, RIGID, SPIN, START, TOPIC, circle, write
 from scipy.spatial.transform import Rotation
-from verbs import export, refusal, stacked
+from verbs import export, refusal, run, stacked
+
+from multicopter_attitude.analysis.export import load
+from multicopter_attitude.errors import InputError
 
 
 def assert_circle(columns, speed_error=0.03):
@@ -87,6 +92,7 @@ def test_our_flight_exports_what_was_flown(tmp_path):
         ("qw qx qy qz", [state.attitude for state in states]),
         ("wx wy wz", [state.rate_body for state in states]),
         ("ref_x ref_y ref_z", [reference.position for reference in flown.values("reference")]),
+        ("ref_vx ref_vy ref_vz", [reference.velocity for reference in flown.values("reference")]),
         ("ax_des ay_des az_des", [demand.world for demand in flown.values("acceleration")]),
         ("thrust torque_x torque_y torque_z", [(w[1], *w[2]) for w in flown.values("wrench")]),
     ]:
@@ -96,6 +102,42 @@ def test_our_flight_exports_what_was_flown(tmp_path):
     assert np.abs(columns["z"] - columns["true_z"]).max() < 0.02
     assert np.nanmax(np.abs(columns["yaw_error"])) == pytest.approx(3.09, abs=0.03)
     assert (columns["t"][0], columns["tracked"].min()) == (0.0, 1.0)
+
+
+def test_load_gives_the_steps_the_reference_velocity_and_the_desired_attitude(tmp_path):
+    mission = tmp_path / "m.yaml"
+    mission.write_text("[takeoff: 0.5, go_to: {position: [0.5, 0, 0.5], yaw: 1}, hold: 1]")
+    fly(str(mission), bag=tmp_path / "a")
+    columns, written = load(str(tmp_path / "a")), export(tmp_path, tmp_path / "a")
+    assert list(columns) == list(written)
+    for name, values in written.items():
+        same = list(values) if values.dtype.kind == "U" else pytest.approx(values, 1e-6, 1e-6, True)
+        assert list(columns[name]) == same
+    steps = [step for step, _ in itertools.groupby(columns["step"])]
+    assert [step for step in steps if step] == ["1 takeoff", "2 go_to", "3 hold", "4 land"]
+    assert np.ptp(columns["t"][columns["step"] == "3 hold"]) == pytest.approx(1.0, abs=0.06)
+    rows = columns["step"] == "2 go_to"
+    slope = np.gradient(columns["ref_x"][rows], columns["t"][rows])
+    assert slope.max() > 0.2 and np.abs(slope - columns["ref_vx"][rows]).max() < 0.01
+    desired = Rotation.from_quat(stacked(columns, "qx_des qy_des qz_des qw_des")[rows])
+    lift = stacked(columns, "ax_des ay_des az_des")[rows] + [0.0, 0.0, 9.81]
+    along = lift / np.linalg.norm(lift, axis=1, keepdims=True)
+    assert np.abs(desired.apply([0.0, 0.0, 1.0]) - along).max() < 1e-4
+    assert desired.as_euler("ZYX")[-1, 0] == pytest.approx(1.0, abs=0.01)
+    assert np.isnan(columns["qw_des"][columns["mode"] == "idle"]).all()
+
+    run("replay", tmp_path / "a", "--from", columns["t"][rows][50], "--out", tmp_path / "b")
+    again = [step for step, _ in itertools.groupby(load(tmp_path / "b")["step"]) if step]
+    assert again == ["2 go_to", "3 hold", "4 land"]
+
+
+def test_load_reads_another_labs_bag(tmp_path):
+    rows = circle(2.0)
+    rows[:, 1:4] = 1000.0 * rows[:, 1:4]
+    bag = write(tmp_path / "a", rows)
+    assert_circle(load(bag, "cf7", set={"mocap.scale": 0.001}))
+    with pytest.raises(InputError, match="would change nothing"):
+        load(bag, set={"gains.k_yaw": 1})
 
 
 def test_text_from_a_bag_is_no_formula(tmp_path):

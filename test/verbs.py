@@ -32,7 +32,7 @@ def export(folder, *words):
     return {
         name: np.array(
             cells
-            if name in ("mode", "controller", "following")
+            if name in ("mode", "controller", "following", "step")
             else [float(c or "nan") for c in cells]
         )
         for name, cells in zip(names, zip(*rows, strict=True), strict=True)

@@ -1,19 +1,28 @@
-"""One body's estimated state, and whatever else was logged, as CSV."""
+"""One body's estimated state, and whatever else was logged, as arrays and as CSV."""
 
-from typing import TextIO
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TextIO
 
 import numpy as np
 
 from multicopter_attitude.analysis.estimation import estimate
 from multicopter_attitude.analysis.remembered import memory_columns
 from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.bag.bodies import one_body
+from multicopter_attitude.bag.motive_bodies import ToldConfig
 from multicopter_attitude.bag.progress import progress
+from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.series import Array, Body, Series, text_at
-from multicopter_attitude.config import Config
+from multicopter_attitude.config import Config, changed
+from multicopter_attitude.config.values import checked
 from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.flight.machine import FRESH
 
+FRAME_KEYS = ("mocap.up_axis", "mocap.scale", "mocap.body_yaw")
 STATE = ("x", "y", "z", "vx", "vy", "vz", "qx", "qy", "qz", "qw", "wx", "wy", "wz")
 _ORDER = [0, 1, 2, 7, 8, 9, 4, 5, 6, 3, 10, 11, 12]
 _BATCH = 4096
@@ -22,6 +31,34 @@ _REPORTED = {
     "gyro": ("gyro_wx", "gyro_wy", "gyro_wz"),
     "battery": ("battery",),
 }
+
+
+def load(
+    bag: str | os.PathLike[str], body: str | None = None, set: Mapping[str, Any] | None = None
+) -> dict[str, Array]:
+    """The columns of `export`, as arrays of one length: `pandas.DataFrame` takes them as they are.
+
+    `body` chooses one of several. `set` gives another lab's frames, as in {"mocap.up_axis": "y"}.
+    """
+    values = {key: checked(key, value) for key, value in (set or {}).items()}
+    refuse_all_but_frames(values)
+    config = ToldConfig(**vars(changed(Config(), values)), told=frozenset(values))
+    opened = open_bag(Path(bag).expanduser())
+    with np.errstate(all="ignore"):
+        found = one_body(opened, body, config, "body=")
+        columns = columns_of(found)
+    for sentence in (*opened.damage, *found.notes):
+        warnings.warn(sentence, stacklevel=2)
+    return columns
+
+
+def refuse_all_but_frames(keys: Iterable[str]) -> None:
+    for key in keys:
+        if key not in FRAME_KEYS:
+            raise InputError(
+                f"Setting {key} would change nothing here. Only {', '.join(FRAME_KEYS)} "
+                "apply; `replay` tries other laws and gains."
+            )
 
 
 def columns_of(body: Body) -> dict[str, Array]:
@@ -86,10 +123,14 @@ def _logged(body: Body, config: Config) -> dict[str, Array]:
         names = tuple(f"true_{name}" for name in STATE)
         columns |= _named(names, truth.held(cycles.times)[:, _ORDER])
     columns |= {f"law_{name}": values for name, values in memory_columns(body).items()}
+    w, x, y, z = (np.where(cycles.flying, part, np.nan) for part in cycles.desired_attitude)
     return columns | {
+        **_named(("ref_vx", "ref_vy", "ref_vz"), cycles.reference.values[:, 7:]),
+        **{"qx_des": x, "qy_des": y, "qz_des": z, "qw_des": w},
         "mode": text_at(body.modes, cycles.times),
         "controller": text_at(body.laws, cycles.times),
         **({"following": text_at(body.following, cycles.times)} if len(body.following) > 1 else {}),
+        "step": text_at(body.steps, cycles.times),
     }
 
 

@@ -107,6 +107,8 @@ class Cycles:
             Reference(attitude=self.reference.attitude),
             self.acceleration.vector(),
         )
+        self.desired_attitude = states.attitude @ error.inverse()
+        """It means nothing unless the cascade was flying."""
         self.tilt_error, self.yaw_error = mask * tilt_of(error), mask * yaw_of(error)
         self.position_error: Vec3 = (states.vector() - self.reference.vector()) * mask
         self.torque: Vec3 = self.wrench.vector(1) * mask

@@ -39,6 +39,18 @@ def load_bodies(
     return bodies
 
 
+def one_body(bag: Bag, name: str | None, config: Config | None, option: str = "--body") -> Body:
+    """With its true states, if it was simulated. `option` is how the user names a body."""
+    names = [] if name else list(bag.configs)
+    if len(names) < 2:
+        bodies = load_bodies(bag, name, config, truth=True)
+        names = [body.name for body in bodies]
+    if len(names) > 1:
+        listed = ", ".join(names)
+        raise InputError(f"{bag.path} has several bodies. Choose one with {option}: {listed}.")
+    return bodies[0]
+
+
 class _BoundedSource:
     """The bag's messages, with a progress bar and the size limit."""
 

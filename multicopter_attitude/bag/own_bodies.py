@@ -28,7 +28,7 @@ _TAILS: dict[str, tuple[int, tuple[int, ...]]] = {
     "pose": (7, _POSE),
     "state": _ODOMETRY,
     "truth": _ODOMETRY,
-    "reference": (22, _POSE),
+    "reference": (22, (*_POSE, 8, 9, 10)),
     "acceleration": (6, (0, 1, 2)),
     "wrench": (6, (2, 3, 4, 5)),
     "sent": (6, (0, 1, 2, 5)),
@@ -102,7 +102,7 @@ class _VehicleReader:
         self.takers[topics["converted_pose"].name] = self._columns["pose"].take
         self.takers[topics["bridge_journal"].name] = self._take_page
         self.takers[topics["memory"].name] = self._memory.take
-        for kind in ("mode", "controller", "event", "following"):
+        for kind in ("mode", "controller", "event", "following", "step"):
             self.takers[topics[kind].name] = self._note_taker(kind)
 
     def body(self) -> Body:
@@ -124,6 +124,7 @@ class _VehicleReader:
             events=notes["event"],
             following=notes["following"],
             memories=self._memory.memories(self._start),
+            steps=notes["step"],
         )
         if self._epoch is not None and len(states.times):
             offset = np.median(states.times - 1e-9 * (states.stamps - self._epoch))

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
+from multicopter_attitude.analysis.export import FRAME_KEYS, refuse_all_but_frames
 from multicopter_attitude.bag.motive_bodies import ToldConfig
 from multicopter_attitude.bag.reader import is_part_of_a_bag
 from multicopter_attitude.cli.common import add_config_arguments, load_configs
@@ -14,7 +15,6 @@ from multicopter_attitude.config import Config
 from multicopter_attitude.config.files import read_entries
 from multicopter_attitude.errors import InputError
 
-FRAME_KEYS = ("mocap.up_axis", "mocap.scale", "mocap.body_yaw")
 _OPENINGS = {".html": b"<!doctype html>", ".csv": b"t,x,y,z,vx,"}
 
 
@@ -32,12 +32,7 @@ def add_body_arguments(parser: argparse.ArgumentParser, suffix: str) -> None:
 
 def frames_config(args: argparse.Namespace) -> Config:
     entries = read_entries([], args.set)
-    for entry in entries:
-        if entry.key not in FRAME_KEYS:
-            raise InputError(
-                f"--set {entry.key} would change nothing here. Only {', '.join(FRAME_KEYS)} "
-                "apply; `replay` tries other laws and gains."
-            )
+    refuse_all_but_frames(entry.key for entry in entries)
     return ToldConfig(**vars(load_configs(args)[0]), told=frozenset(e.key for e in entries))
 
 

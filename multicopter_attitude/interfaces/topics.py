@@ -76,6 +76,7 @@ def topics_of(config: Config) -> dict[str, Topic]:
         "mode": Topic(f"{own}/mode", cdr.TEXT, True, latched=True, depth=1),
         "controller": Topic(f"{own}/controller", cdr.TEXT, True, latched=True, depth=1),
         "following": Topic(f"{own}/following", cdr.TEXT, True, latched=True, depth=1),
+        "step": Topic(f"{own}/step", cdr.TEXT, True, latched=True, depth=10),
         "event": Topic(f"{own}/events", cdr.record(Event), True, latched=True, depth=50),
         "diagnostic": Topic("/diagnostics", cdr.DIAGNOSTIC, True),
         "truth": Topic(own_name(config, "sim/truth"), cdr.state(world, body), True, stream=True),

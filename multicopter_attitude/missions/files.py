@@ -46,6 +46,11 @@ class Mission(NamedTuple):
     scene: dict[str, Any]
     """`sim.*` parameters that set the stage, below those that the user gives."""
 
+    @property
+    def labels(self) -> list[str]:
+        """What bags and tables call each step, as in `3 flip`."""
+        return [f"{number} {step.kind}" for number, step in enumerate(self.steps, 1)]
+
 
 def load_mission(name: str) -> Mission:
     """A built-in by its name, a mission file, or a trajectory file to fly as a mission."""

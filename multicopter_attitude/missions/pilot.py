@@ -105,7 +105,7 @@ class Pilot(NodeLogic):
                 if step.kind in ("takeoff", "throw"):
                     yield from self._start(index)
                 else:
-                    yield from self._step(step)
+                    yield from self._step(index)
             yield from self._arrive()
             if self._skipped:
                 raise _Abort("aborted", "Another goal took the place of a step that was not over.")
@@ -123,7 +123,12 @@ class Pilot(NodeLogic):
                 outcome = "crashed"
             elif self._airborne and self._status.failsafe == "stop":
                 outcome, self.reason = "stopped", self._status.reason
+        self._emit("step", "")
         self.outcome = outcome
+
+    def _begin(self, index: int) -> None:
+        """The wait for a goal still belongs to the step before."""
+        self._emit("step", self._mission.labels[index])
 
     def _over(self) -> bool:
         return self._status.mode in modes.AT_REST and self._status.motors != "stopping"
@@ -198,6 +203,7 @@ class Pilot(NodeLogic):
             route = check_mission(past + steps[index:], self._config, start)
         except InputError as error:
             raise _Abort("refused", str(error)) from None
+        self._begin(index)
         if step.kind == "takeoff":
             crowd = len(self._config.vehicles) > 1
             task_id = self._order(task_of(step, self._config)._replace(route=route * crowd))
@@ -210,7 +216,11 @@ class Pilot(NodeLogic):
             yield from self._until(task_id, "done")
         yield from self._wait(lambda: self._status.mode == modes.FLYING)
 
-    def _step(self, step: Step) -> Steps:
+    def _step(self, index: int) -> Steps:
+        step = self._mission.steps[index]
+        if step.kind not in ("hold", "set"):
+            yield from self._arrive()
+        self._begin(index)
         if step.kind == "hold":
             yield from self._wait(lambda: False, step.value)
         elif step.kind == "set":
@@ -218,7 +228,6 @@ class Pilot(NodeLogic):
                 if values := {k: v for k, v in step.value.items() if live_node(k) == node}:
                     yield from self._ask("set_parameters", (node, values))
         elif step.kind == "land":
-            yield from self._arrive()
             self._airborne = False
             try:
                 yield from self._ask("request", "land")
@@ -227,7 +236,6 @@ class Pilot(NodeLogic):
                 self._airborne = True
                 raise
         else:
-            yield from self._arrive()
             yield from self._until(self._order(step.value), "done")
             if step.kind in DISTURBANCES:  # Or a `set` would swap the law that is being tried.
                 yield from self._arrive()

@@ -34,6 +34,7 @@ class VehicleClient:
             shell.publisher(topics["task"]),
             topics["task"].codec.encode,
         )
+        self._send_step = shell.sender(topics["step"])
         self._clients = {
             name: node.create_client(Trigger, own_name(config, f"control/{name}"))
             for name in ("takeoff", "land", "throw")
@@ -72,6 +73,8 @@ class VehicleClient:
         for order, content in self.pilot.take_outputs():
             if order == "task":
                 self._tasks.publish(self._encode_task(content))
+            elif order == "step":
+                self._send_step(content)
             elif order == "request":
                 self._request(content).add_done_callback(self._on_trigger)
             elif order == "set_parameters":

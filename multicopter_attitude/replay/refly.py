@@ -122,8 +122,17 @@ class _RecordedNodes:
         self.orders: list[tuple[int, str, str, Any]] = []
         for node, player in self._players.items():
             self._follow(player, self._steps[node])
+        self.orders += self._mission_steps()
         self.orders.sort(key=lambda order: order[0])
         self.holes = [hole for player in self._players.values() for hole in player.holes]
+
+    def _mission_steps(self) -> list[tuple[int, str, str, Any]]:
+        """The one that is under way, and the later ones. No node takes them, but the bag does."""
+        states, steps = self._body.logs["state"], self._body.steps
+        rows = np.searchsorted(states.times, [time for time, _ in steps], side="right") - 1
+        stamps = np.maximum(states.stamps[np.maximum(rows, 0)], self.stamp).tolist()
+        first = max(stamps.count(self.stamp) - 1, 0)
+        return [(at, "", "step", text) for at, (_, text) in zip(stamps, steps, strict=True)][first:]
 
     def _find_start(self, due: float, seconds: float, slack: float) -> int:
         bridge, states = self._players["bridge"], self._body.logs["state"]
@@ -231,7 +240,9 @@ def _fly(flight: OfflineFlight, recording: _RecordedNodes, other: Setup) -> None
                     delay = flight.stamp - due  # A mission waits for an upset that takes longer.
                     break
                 orders.popleft()
-                if kind != "parameters" or (value := other.unpinned(value)):
+                if kind == "step":
+                    stack.publish(kind, value)
+                elif kind != "parameters" or (value := other.unpinned(value)):
                     stack.call(node, kind, value)
             flight.step()
             bar.update((flight.stamp - delay - recording.stamp) // 10**9 - bar.n)
