@@ -41,6 +41,7 @@ class Bridge(NodeLogic):
         "halt": None,
         "takeoff_refused": str,
         "upset": Task,
+        "abandoned": str,
         "shutdown": None,
         "graph": Graph,
         "rate_log": RateLog,
@@ -80,6 +81,7 @@ class Bridge(NodeLogic):
             "halt": self._on_halt,
             "takeoff_refused": self._on_takeoff_refused,
             "upset": self.upsetter.ask,
+            "abandoned": self._on_abandoned,
             "shutdown": self._on_shutdown,
             "graph": self._on_graph,
             "rate_log": self._on_rate_log,
@@ -177,6 +179,10 @@ class Bridge(NodeLogic):
 
     def _on_takeoff_refused(self, now: float, why: str) -> None:
         self.machine.call_off(why)
+
+    def _on_abandoned(self, now: float, why: str) -> None:
+        if self.machine.mode == modes.FLYING:
+            self.machine.fail(self._conditions(now), modes.LANDING, "script_lost", why)
 
     def _on_shutdown(self, now: float, _: None) -> None:
         self.sequencer.close()

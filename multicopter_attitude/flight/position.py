@@ -13,12 +13,14 @@ from multicopter_attitude.flight.arrival import GoalWatch
 from multicopter_attitude.flight.claims import GroundClaims
 from multicopter_attitude.flight.errand import UpsetErrand
 from multicopter_attitude.flight.follower import Follower
+from multicopter_attitude.flight.lease import STALL, ScriptWatch
 from multicopter_attitude.flight.tracking import PathTracking
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.logic import Handlers
 from multicopter_attitude.interfaces.messages import (
     Acceleration,
     Claim,
+    Lease,
     Pose,
     Progress,
     Rates,
@@ -51,6 +53,7 @@ class PositionLoop(PathTracking):
         "other_vehicle": None,
         "rewind": None,
         "follow": None,
+        "lease": Lease,
         "input_reference": Reference,
         "input_acceleration": Acceleration,
         "input_rates": Rates,
@@ -62,6 +65,7 @@ class PositionLoop(PathTracking):
         self.follower = Follower(config, self.ground, self._emit)
         self.arrival = GoalWatch(config.flight.goal_tolerance, self._emit)
         self.errand = UpsetErrand(self._emit)
+        self.script = ScriptWatch(self._emit)
         self.state = State()
         self.waiting_json = ""
         """A task that waits: for the motors, for the lift-off, or for GOAL_PERIOD to pass."""
@@ -85,6 +89,7 @@ class PositionLoop(PathTracking):
             "other_vehicle": self._on_other_vehicle,
             "rewind": self._on_rewind,
             "follow": self._on_follow,
+            "lease": self._on_lease,
             "input_reference": partial(self._on_input, "reference"),
             "input_acceleration": partial(self._on_input, "acceleration"),
             "input_rates": partial(self._on_input, "rates"),
@@ -97,6 +102,8 @@ class PositionLoop(PathTracking):
         first, self.stamp, self.state = not self.stamp, state.stamp, state
         if first and self.mode in _ON_A_PATH:
             self._on_mode(now, self.mode)
+        if self.script.holder:
+            self._tend_script(step)
         if self.refused:
             return  # With no answer, the bridge has no thrust to send.
         if self.follower.engaged and (problem := self.follower.watch(self._cascade, state)):
@@ -107,6 +114,22 @@ class PositionLoop(PathTracking):
         else:
             self._track(state, step)
             self._tend_task(state, step)
+
+    def _on_lease(self, now: float, lease: Lease) -> None:
+        self.script.hear(lease, self.mode)
+
+    def _tend_script(self, step: float) -> None:
+        if self.script.watch(self.mode, step) and self.follower.engaged:
+            self._hover()
+        elif self.script.stalled and self.task_id and self.mode == modes.FLYING:
+            stop = Trajectory([planning.brake(self.setpoint)[0]])
+            # Nearer to its end, the path stops sooner than braking does.
+            if self._seconds_left() > 2.0 * stop.duration and not self.errand.task:
+                text = f"The script was silent for {STALL:g} s during a move, which was cut short."
+                self._say("warning", "script_stalled", text)
+                self.script.overrule("script_stalled", text)
+                self.task_id = None
+                self._fly_path(stop)
 
     def _tend_task(self, state: State, step: float) -> None:
         under_way = self._seconds_left() > 0.0
@@ -342,6 +365,12 @@ class PositionLoop(PathTracking):
             self._take_back(*problem)
 
     def _take_back(self, code: str, why: str) -> None:
+        self._hover()
+        self._say("warning", code, f"Took the vehicle back. {why} Call follow to go on.")
+        if self.script.tracking:
+            self.script.overrule(code, f"The tracking was ended. {why}")
+
+    def _hover(self) -> None:
         """Holds the present place. The PD law then brakes as hard as the limits allow."""
         if self.follower.steering:
             self.setpoint = Setpoint(self.state.position, yaw=yaw_of(self.state.attitude))
@@ -349,9 +378,10 @@ class PositionLoop(PathTracking):
         self._fly_path(
             Trajectory([line(Setpoint(self.setpoint.position, yaw=self.setpoint.yaw), 0.0)])
         )
-        self._say("warning", code, f"Took the vehicle back. {why} Call follow to go on.")
 
     def _end_following(self, why: str) -> None:
         if self.follower.engaged:
             self.follower.stop()
             self._say("info", "follow_ended", f"No longer following the user's node: {why}.")
+            if self.script.tracking and self.mode == modes.FLYING:
+                self.script.overrule("follow_ended", f"The tracking was ended: {why}.")

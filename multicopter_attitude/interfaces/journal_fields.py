@@ -11,7 +11,15 @@ from multicopter_attitude.control.algebra import Quat, Vec3
 from multicopter_attitude.control.cascade import Reference, State, Wrench
 from multicopter_attitude.control.trajectory import Setpoint
 from multicopter_attitude.crazyflie.telemetry import RateLog, VehicleStatus
-from multicopter_attitude.interfaces.messages import Acceleration, Claim, Graph, Pose, Rates, Task
+from multicopter_attitude.interfaces.messages import (
+    Acceleration,
+    Claim,
+    Graph,
+    Lease,
+    Pose,
+    Rates,
+    Task,
+)
 
 STATE: dict[str, dict[str, str]] = {
     "bridge": {
@@ -203,6 +211,11 @@ STATE: dict[str, dict[str, str]] = {
         "errand.asked_at": "errand.asked_at",
         "errand.flown": "errand.flown",
         "payload": "payload",
+        "script.holder": "script.holder",
+        "script.timeout": "script.timeout",
+        "script.silence": "script.silence",
+        "script.tracking": "script.tracking",
+        "script.let_go_in": "script.let_go_in",
     },
     "attitude": {
         "stamp": "stamp",
@@ -258,6 +271,7 @@ RECORD_FIELDS: dict[str, tuple[Any, dict[str, str]]] = {
         ),
     ),
     "claim": (Claim, _same("vehicle moving track")),
+    "lease": (Lease, _same("script timeout tracking")),
     "graph": (
         Graph,
         _same("server missing rivals pose_topics pose_topic pose_problem disagreement"),

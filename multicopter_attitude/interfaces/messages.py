@@ -132,6 +132,22 @@ class Claim(NamedTuple):
     track: tuple[Any, ...]
 
 
+class Lease(NamedTuple):
+    """A script's sign of life. The vehicle lands `timeout` seconds after the last; 0 lets go."""
+
+    script: str
+    timeout: float
+    tracking: bool = False
+
+
+class Grant(NamedTuple):
+    """The script that holds the vehicle, if any. A `code` and `text` say why it was overruled."""
+
+    script: str
+    code: str = ""
+    text: str = ""
+
+
 def rebuild(kind: Any, data: Any) -> Any:
     """A value of type `kind` from its JSON form, in which all our records are lists."""
     if typing.get_origin(kind) is tuple:

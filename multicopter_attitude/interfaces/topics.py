@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.interfaces import cdr
-from multicopter_attitude.interfaces.messages import Claim, Event, LawMemory, Progress, Status, Task
+from multicopter_attitude.interfaces.messages import (
+    Claim,
+    Event,
+    Grant,
+    LawMemory,
+    Lease,
+    Progress,
+    Status,
+    Task,
+)
 
 JOURNALED = ("bridge", "position", "attitude")
 WATCHED = ("guard", "recorder")
@@ -98,6 +107,11 @@ def topics_of(config: Config) -> dict[str, Topic]:
         "upset_refused": Topic(f"{own}/upset_refused", cdr.TEXT),
         "disturbance": Topic(own_name(config, "sim/disturbance"), cdr.record(Task)),
         "task": Topic(f"{own}/task", cdr.record(Task)),
+        "lease": Topic(f"{own}/script/lease", cdr.record(Lease)),
+        "grant": Topic(f"{own}/script/grant", cdr.record(Grant), latched=True, depth=1),
+        "abandoned": Topic(f"{own}/script/abandoned", cdr.TEXT),
+        "cancel": Topic(f"{own}/script/cancel", cdr.EMPTY),
+        "bag": Topic(f"{own}/bag", cdr.TEXT, latched=True, depth=1),
         "progress": Topic(f"{own}/progress", cdr.record(Progress), latched=True),
         "path": Topic(f"{own}/path", cdr.TEXT, latched=True, depth=1),
         "status": Topic(f"{own}/status", cdr.record(Status), latched=True, depth=1),

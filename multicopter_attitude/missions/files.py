@@ -99,8 +99,7 @@ def _mission(path: Path, tree: Any) -> Mission:
                 raise InputError(f"'{step.kind}' comes while the vehicle is {where}")
         except InputError as error:
             raise InputError(f"step {index}: {error}") from None
-        if _only_waits(step):  # The position node would take it for an incomplete task.
-            step = Step("hold", float(step.kind == "go_to" and step.value.smooth))
+        step = _flyable(step)
         airborne = starts or (airborne and step.kind != "land")
         steps.append(step)
     if not steps:
@@ -109,9 +108,17 @@ def _mission(path: Path, tree: Any) -> Mission:
     return Mission(path.stem, steps + [Step("land")] * airborne, scene)
 
 
-def _only_waits(step: Step) -> bool:
+def single_step(kind: str, options: Any = None) -> Step:
+    """One step outside a file, with the same checks."""
+    return _flyable(_step({kind: options}, Path()))
+
+
+def _flyable(step: Step) -> Step:
+    """The position node would take a step that only waits for an incomplete task."""
     moves = step.kind in ("go_to", "multisine", "kick", "push", "payload")
-    return moves and step.value._replace(smooth=True) == Task(step.kind)
+    if moves and step.value._replace(smooth=True) == Task(step.kind):
+        return Step("hold", float(step.kind == "go_to" and step.value.smooth))
+    return step
 
 
 def _only(options: dict[Any, Any], known: Any) -> None:

@@ -55,6 +55,7 @@ class BridgeNode(ControlNode):
         self.listen("wrench", LATEST_CYCLES)
         self.listen("takeoff_refused")
         self.listen("upset")
+        self.listen("abandoned")
         for name in SERVICES:
             self.serve(f"control/{name}", "request", name)
         obey_fleet(self, config.namespace, "stop", partial(self.feed, "halt"))

@@ -11,6 +11,7 @@ from multicopter_attitude.nodes.common.startup import Startup, run_node
 
 OUTPUTS = ("reference", "acceleration", "takeoff_refused", "following", "progress", "claim", "path")
 UPSET_OUTPUTS = ("upset", "disturbance")
+SCRIPT_OUTPUTS = ("grant", "abandoned")
 
 
 class PositionNode(ControlNode):
@@ -19,13 +20,14 @@ class PositionNode(ControlNode):
         super().__init__("position", config, use_sim_time)
         self._supervised = supervised
         self._loop = loop = PositionLoop(config)
-        self.attach(loop, (*OUTPUTS, *UPSET_OUTPUTS))
+        self.attach(loop, (*OUTPUTS, *UPSET_OUTPUTS, *SCRIPT_OUTPUTS))
         self.listen("state", LATEST_CYCLES)
         self.listen("mode")
         self.listen("goal")
         self.listen("task")
         self.listen("upset_refused")
         self.listen("claim")
+        self.listen("lease")
         self.listen("input_reference", LATEST_CYCLES)
         self.listen("input_acceleration", LATEST_CYCLES)
         self.listen("input_rates", LATEST_CYCLES)

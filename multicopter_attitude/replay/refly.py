@@ -34,6 +34,7 @@ _ORDERS: tuple[str, ...] = (
     "claim",
     "parameters",
     "follow",
+    "lease",
 )
 _ORDERS += ("input_reference", "input_acceleration", "input_rates")
 

@@ -14,11 +14,11 @@ from multicopter_attitude.nodes import bridge_node, guard_node
 from multicopter_attitude.nodes.attitude_node import AttitudeNode
 from multicopter_attitude.nodes.common.base import BaseNode
 from multicopter_attitude.nodes.common.control import LATEST_CYCLES, ControlNode
-from multicopter_attitude.nodes.position_node import UPSET_OUTPUTS, PositionNode
+from multicopter_attitude.nodes.position_node import SCRIPT_OUTPUTS, UPSET_OUTPUTS, PositionNode
 
 BACKLOGS = {("position", "state"): LATEST_CYCLES, ("bridge", "wrench"): LATEST_CYCLES}
 _NEWER_OUTPUTS = {
-    "position": ("following", "takeoff_refused", *UPSET_OUTPUTS),
+    "position": ("following", "takeoff_refused", *UPSET_OUTPUTS, *SCRIPT_OUTPUTS),
     "bridge": ("upset_refused",),
     "attitude": ("memory",),
 }
