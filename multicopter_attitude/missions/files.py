@@ -52,14 +52,19 @@ class Mission(NamedTuple):
         return [f"{number} {step.kind}" for number, step in enumerate(self.steps, 1)]
 
 
-def load_mission(name: str) -> Mission:
-    """A built-in by its name, a mission file, or a trajectory file to fly as a mission."""
+def mission_path(name: str) -> Path:
     built_in = {path.stem: path for path in sorted(BUILT_IN.glob("*.yaml"))}
     path = built_in.get(name) or user_path(name)
     if not path.is_file():
         raise InputError(
             f"No mission file or built-in is called '{name}'. {suggest(name, built_in)}"
         )
+    return path
+
+
+def load_mission(name: str) -> Mission:
+    """A built-in by its name, a mission file, or a trajectory file to fly as a mission."""
+    path = mission_path(name)
     if path.suffix.lower() == ".csv":
         return trajectory_mission(path)
     tree = read_yaml(path)
