@@ -1,6 +1,7 @@
 """Our bags in the hands of readers that are not ours."""
 
 import contextlib
+import random
 import subprocess
 import sys
 import tracemalloc
@@ -9,10 +10,13 @@ import pytest
 import yaml
 from flights import fly
 from mcap.reader import make_reader
+from mcap.writer import Writer
 from rosbags.highlevel import AnyReader
 from rosbags.interfaces import QosDurability, QosReliability
 
 from multicopter_attitude.bag.background import BackgroundWriter
+from multicopter_attitude.bag.mcap_output import McapOutput
+from multicopter_attitude.bag.message_types import stored_types, types_from_rosbags
 from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.writer import BagWriter, claim_path
 from multicopter_attitude.config import Config
@@ -110,6 +114,37 @@ def test_the_qos_is_a_string_with_numbered_policies_as_humble_needs(written):
     assert offered["/cf1/control/mode"] == [latched]
     best_effort = latched | {"depth": 10, "reliability": 2, "durability": 2}
     assert offered["/vrpn_mocap/cf1/pose"] == [best_effort]
+
+
+def test_the_stored_message_types_are_those_of_rosbags():
+    assert stored_types() == types_from_rosbags(), (
+        "run python -m multicopter_attitude.bag.message_types"
+    )
+
+
+@pytest.mark.parametrize("count", [0, 1, 3000])
+def test_the_mcap_file_is_byte_for_byte_what_the_library_writes(tmp_path, count):
+    ours, theirs = McapOutput(tmp_path / "ours", "ros2", "us"), Writer(str(tmp_path / "theirs"))
+    theirs.start("ros2", "us")
+    schema = ours.add_schema("a/msg/B", "ros2msg", b"bool c")
+    assert schema == theirs.register_schema("a/msg/B", "ros2msg", b"bool c")
+    draw, time, channels = random.Random(count), 10**18, []
+    for index in range(count):
+        if index % 700 == 0:
+            described = f"/höhe{index}", "cdr", schema, {"key": "value"}
+            channels.append(ours.add_channel(*described))
+            assert channels[-1] == theirs.register_channel(*described)
+        time += draw.choice((0, 10**7))
+        channel, data = draw.choice(channels), draw.randbytes(draw.randrange(1000)) * 2
+        ours.add_message(channel, time, data)
+        theirs.add_message(channel, time, data, time)
+        for writer in (ours, theirs) if index in (5, 6, 2900) else ():
+            writer.add_metadata("note", {"index": str(index)})
+            writer.flush()
+            writer.flush()
+    ours.close()
+    theirs.finish()
+    assert (tmp_path / "ours").read_bytes() == (tmp_path / "theirs").read_bytes()
 
 
 def test_what_was_flushed_survives_a_kill(tmp_path):

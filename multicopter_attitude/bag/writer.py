@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from mcap.writer import Writer
 from rosbags.interfaces import QosDurability, QosHistory, QosLiveliness, QosReliability
-from rosbags.typesys import Stores, get_typestore
 
 from multicopter_attitude import __version__
-from multicopter_attitude.bag.spool import Spool
+from multicopter_attitude.bag.mcap_output import McapOutput
+from multicopter_attitude.bag.message_types import stored_types
 from multicopter_attitude.code_hash import code_hash
 from multicopter_attitude.config import Config, flatten
 from multicopter_attitude.errors import InputError
@@ -51,17 +50,12 @@ class BagWriter:
     def __init__(self, path: Path, configs: Sequence[Config], now: int) -> None:
         self._path = path
         self._file_name = f"{path.resolve().name}_0.mcap"
-        self._file = (path / self._file_name).open("xb")
-        self._mcap = Writer(self._file)
-        # Every flush adds to an index that mcap holds until the end, and offers no way to move.
-        vars(self._mcap)["_Writer__chunk_indices"] = Spool(path)
-        self._mcap.start(profile="ros2", library=f"multicopter_attitude {__version__}")
+        library = f"multicopter_attitude {__version__}"
+        self._mcap = McapOutput(path / self._file_name, "ros2", library)
         self._mcap.add_metadata("multicopter_attitude", {VERSION_KEY: str(FORMAT_VERSION)})
-        self._types = get_typestore(Stores.ROS2_JAZZY)
         self._schemas: dict[str, int] = {}
         self._channels: dict[str, int] = {}
         self._topics: dict[int, dict[str, Any]] = {}
-        self._counts: dict[int, int] = {}
         self._first = self._last = now
         self._unused: dict[str, Topic] = {}
         self._add(INFO)
@@ -84,33 +78,31 @@ class BagWriter:
     def write(self, topic: str, time: int, data: bytes) -> None:
         if topic in self._unused:
             self._add(self._unused.pop(topic))
-        channel = self._channels[topic]
-        self._last = time = max(time, self._last)
-        self._counts[channel] += 1
-        self._mcap.add_message(channel, time, data, time)
+        if time > self._last:
+            self._last = time
+        self._mcap.add_message(self._channels[topic], self._last, data)
 
     def flush(self) -> None:
         self._mcap.flush()
-        self._file.flush()
 
     def close(self) -> None:
+        self.flush()
         metadata = self._metadata()
         self._mcap.add_metadata("rosbag2", {"serialized_metadata": _yaml(metadata)})
-        self._mcap.finish()
-        self._file.close()
+        self._mcap.close()
         (self._path / "metadata.yaml").write_text(_yaml({"rosbag2_bagfile_information": metadata}))
 
     def _add(self, topic: Topic) -> None:
         if topic.name in self._channels:
             return
         kind = topic.codec.type
+        definition, digest = (stored_types()[kind][key] for key in ("definition", "hash"))
         if kind not in self._schemas:
-            definition = self._types.generate_msgdef(kind, ros_version=2)[0].encode()
-            self._schemas[kind] = self._mcap.register_schema(kind, "ros2msg", definition)
-        profiles, digest = _yaml([_profile(topic)]), self._types.hash_rihs01(kind)
+            self._schemas[kind] = self._mcap.add_schema(kind, "ros2msg", definition.encode())
+        profiles = _yaml([_profile(topic)])
         details = {"offered_qos_profiles": profiles, "topic_type_hash": digest}
-        channel = self._mcap.register_channel(topic.name, "cdr", self._schemas[kind], details)
-        self._channels[topic.name], self._counts[channel] = channel, 0
+        channel = self._mcap.add_channel(topic.name, "cdr", self._schemas[kind], details)
+        self._channels[topic.name] = channel
         self._topics[channel] = {
             "name": topic.name,
             "type": kind,
@@ -124,7 +116,7 @@ class BagWriter:
             return {
                 "duration": {"nanoseconds": self._last - self._first},
                 "starting_time": {"nanoseconds_since_epoch": self._first},
-                "message_count": sum(self._counts.values()),
+                "message_count": self._mcap.counts.total(),
             }
 
         return {
@@ -132,7 +124,7 @@ class BagWriter:
             "storage_identifier": "mcap",
             **extent(),
             "topics_with_message_count": [
-                {"topic_metadata": topic, "message_count": self._counts[channel]}
+                {"topic_metadata": topic, "message_count": self._mcap.counts[channel]}
                 for channel, topic in self._topics.items()
             ],
             "compression_format": "",
