@@ -1,4 +1,4 @@
-"""The figures of docs/poses.md and docs/throw-mode.md, each the worst of many simulated flights.
+"""The figures of docs/safety.md and docs/throw-mode.md, each the worst of many simulated flights.
 
 They do not depend on the machine. It exits with 1 if a target is missed, as detection on the
 poorest poses is.

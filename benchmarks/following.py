@@ -2,6 +2,10 @@
 
 Each flight has another `random` vehicle. An argument gives the first seed; those under 2000 were
 used in development.
+
+The circle has a radius of 0.5 m and a period of 5 s. Its error is over two laps, after one to
+settle, and leaves out any delay between the user's node and ours. A reckless stream is 3 s of
+random steps on one input, in a room 2 to 8 m wide.
 """
 
 import math

@@ -2,6 +2,10 @@
 
 This process is the simulator for both, so it times each pose and its command on one clock. The
 two take turns, and their samples are pooled. It exits with 1 if a target is missed.
+
+Ours hovers at 100 Hz, with the guard and the recorder running. The relays use the default executor.
+We gain from the events executor, from packing messages straight to bytes, and from plain floats. On
+a shared host, the 99th percentile mostly measures the host's stalls.
 """
 
 import bisect

@@ -6,6 +6,10 @@ Each is the flight of `simulate --mission throw` with these settings and its own
 it has hovered for 2 s. The share that the user is told beforehand stands beside the result. With
 `weak` among the settings, the throws are the weakest that start the motors. With `wind_up`, the
 hand dips before it throws.
+
+The manual's slow vehicle has `sim.motor_lag=0.13 sim.delay=0.05 vehicle.motor_lag=0.13
+vehicle.delay=0.05`. A throw is lost if its motors never start, or it touches the floor or the
+fence.
 """
 
 import math

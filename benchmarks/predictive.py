@@ -2,6 +2,9 @@
 
 It flies the same throws under both, in many conditions, and times a cycle of the attitude node.
 It exits with 1 if a target is missed.
+
+The time leaves out publishing the law's memory, which comes after the wrench. It misses its target
+in the half second in which both laws blend.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 Real commands run on pseudo-terminals. This process types the key and listens where Crazyswarm2
 would, so both times are on one clock. It exits with 1 if a target is missed.
+
+It presses the key in `fly`, in a console beside it, and in a console beside `ros2 launch`, first
+with no added load and then beside busy loops. Crazyswarm2, the radio and the motors come on top.
 """
 
 import contextlib

@@ -1,6 +1,9 @@
 """The speed and memory of a throw campaign, beside RotorPy and crazyflow.
 
 Run it on a quiet machine. It exits with 1 if a target is missed.
+
+Ours is the whole command. crazyflow flies its best batch size, compiled, with only its attitude
+loop. Each figure is the best of three turns.
 """
 
 import resource

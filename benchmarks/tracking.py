@@ -1,4 +1,7 @@
-"""How closely trajectory files are flown: python benchmarks/tracking.py FILE.csv ..."""
+"""How closely trajectory files are flown: python benchmarks/tracking.py FILE.csv ...
+
+It prints the RMS distance of a typical vehicle's true position from the reference.
+"""
 
 import sys
 from pathlib import Path

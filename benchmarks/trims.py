@@ -1,6 +1,9 @@
 """The figures of docs/real-vehicles.md: python benchmarks/trims.py [--trims FILE.csv] [PART ...]
 
 They do not depend on the machine. It exits with 1 if a target is missed.
+
+FILE.csv has the motor gains of recorded flights, and is not part of this repository. Without it the
+vehicles are `random` ones; the manual's are those of `--set sim.seed=5000`.
 """
 
 import argparse

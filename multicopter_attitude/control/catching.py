@@ -1,6 +1,6 @@
 """The rate and the thrust with which `predictive_tilt` catches an upset vehicle.
 
-The constants come from a search, which docs/predictive-tilt.md describes.
+The constants come from a search, which `predictive` describes.
 """
 
 import math

@@ -3,6 +3,14 @@
 Delay and slow motors make the paper's law swing past level, and it pushes with full thrust while
 upside down. This law steers by the attitude that is to come, and times its thrust by that too.
 This file decides when it is upset, `turning` predicts, and `catching` makes the command.
+
+Their constants come from a CMA-ES search in our simulator, which is not part of this repository. It
+covered three presets, both rate loops, lags of 35 to 130 ms, delays of 10 to 70 ms, 60 and 100 Hz,
+lost poses, flips and fast tumbles. It minimised the height lost and the failures, with smaller
+weights on going sideways, rising and wobbling.
+
+The law learns how slow the vehicle is, so true values of `vehicle.delay` and `vehicle.motor_lag`
+gain little. The throws that it still loses are inverted, hardly rising, and spinning fast in yaw.
 """
 
 import math

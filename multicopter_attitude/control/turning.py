@@ -1,6 +1,6 @@
 """How a vehicle will go on turning in roll and pitch, given the commands that are under way.
 
-The constants come from a search, which docs/predictive-tilt.md describes.
+The constants come from a search, which `predictive` describes.
 """
 
 from typing import NamedTuple

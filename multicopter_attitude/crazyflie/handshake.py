@@ -2,6 +2,8 @@
 
 Reading a parameter from Crazyswarm2 never asks the vehicle. So the proof is to send two sets of
 rates at zero thrust, and to find them in the log of the rate loop's demands.
+
+On exit it also calls `notify_setpoints_stop`, or the vehicle would ignore Crazyswarm2's `takeoff`.
 """
 
 import math

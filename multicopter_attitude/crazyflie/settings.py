@@ -27,6 +27,7 @@ def factory_settings(preset: Preset) -> Settings:
         "flightmode.poshold": 0,
         "flightmode.posSet": 0,
         "flightmode.yawMode": 2,
+        # Mellinger has no rate mode, and the vehicle gets no positions for a Kalman filter.
         "stabilizer.controller": 1,
         "stabilizer.estimator": 1,
         "flightmode.stabModeRoll": 1,

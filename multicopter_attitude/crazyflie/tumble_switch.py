@@ -5,6 +5,9 @@ at 20 rad/s an accelerometer 5 mm above the centre of mass feels that much from 
 
 No server can read a parameter from the vehicle. So a write that shows in the log follows this one:
 without its feed-forward, the yaw demand is exactly zero. A hover does not miss it for a moment.
+
+The proof relies on writes arriving in order, which a backlog in the C++ server can upset. Switching
+the check on again is not confirmed, but each take-off writes it anew.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""From body rates and thrust in SI units to the fields of Crazyswarm2's `cmd_vel_legacy`."""
+"""From body rates and thrust in SI units to the fields of Crazyswarm2's `cmd_vel_legacy`.
+
+The C++ server's signs are from reading it and crazyflie_cpp's `main`, since the revision that
+Crazyswarm2 pins was not available.
+"""
 
 import math
 from typing import NamedTuple

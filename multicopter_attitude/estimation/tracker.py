@@ -1,4 +1,10 @@
-"""Turns poses as they really come into a trustworthy state. docs/poses.md gives the rules."""
+"""Turns poses as they really come into a trustworthy state.
+
+A pose near the prediction is used. One further off, but within what a blow can do (see `reach`), is
+held for a frame. A small step, as when markers are hidden, is followed but kept out of the velocity
+and the rate. A larger step is left out, with all that continue from it. With the motors off a hand
+may have moved the vehicle, so poses that agree for TAKE_OVER seconds take over.
+"""
 
 import math
 from collections.abc import Callable

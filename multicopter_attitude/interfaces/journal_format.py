@@ -1,6 +1,21 @@
-"""From a node's state and inputs to a journal's plain data, and back. docs/bags.md has the format.
+"""From a node's state and inputs to a journal's plain data, and back.
 
 Reading builds only what `journal_fields` lists, so a bag cannot make us run code.
+
+A recorder sees other losses and another order than a node does, and no timers or service calls. So
+each node publishes what it consumed, as JSON pages with these keys:
+
+- `format`: FORMAT_VERSION. Version 1, of release 0.1.0, has no names and is converted on reading.
+- `number`: counts from 0. A missing number is a hole.
+- `events`: `[kind, time, value]` for each input in order, in seconds on the node's monotonic clock.
+- `fields`: for each kind whose value is a record, the names of its items.
+- `snapshot`: on every tenth page, the node's state before that page's events. Otherwise null.
+- `parameters`: beside each snapshot of a live node, those with which that node started.
+
+A vector is `[x, y, z]`, and a quaternion `[w, x, y, z]`. In a snapshot a tag says what a value is:
+`vector`, `quaternion`, `row` for a fixed list, `map` for pairs, or a record's name. Non-finite
+numbers are written `NaN` and `Infinity`, which a strict JSON parser refuses. New inputs, fields and
+state need no new version.
 """
 
 import json

@@ -24,7 +24,7 @@ RECORDS = {
 
 
 class Journal:
-    """Numbered JSON pages of what a node consumed. docs/bags.md has the format."""
+    """Numbered JSON pages of what a node consumed. `journal_format` describes them."""
 
     def __init__(self, owner: "NodeLogic", parameters: Mapping[str, Any] | None = None) -> None:
         """`parameters` go beside each snapshot, for a node that may have others than the bag."""

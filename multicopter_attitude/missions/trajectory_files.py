@@ -1,4 +1,10 @@
-"""Reads trajectory files: polynomial pieces, or waypoints. docs/missions.md has the formats."""
+"""Reads trajectory files: polynomial pieces, or waypoints. docs/missions.md has the formats.
+
+- Crazyswarm's polynomials: `duration`, then `x^0` to `x^7`, and the same for y, z and yaw. With a
+  header, other degrees work too.
+- Planar polynomials: `duration`, `cx0` to `cx8`, and `cy0` to `cy8`.
+- Waypoints: `x`, `y`, `z`, and optionally `t`, `yaw` and `id`, in any order.
+"""
 
 import logging
 import math

@@ -16,11 +16,11 @@ from multicopter_attitude.control.algebra import ZERO, Real, Vec3
 from multicopter_attitude.crazyflie.trim import MEDIAN_TRIM, WORST_TRIM, motor_shares
 
 OFF_CENTRE_SHARE = 1.0 / 3.0
-"""Of the roll and pitch trim, the part that the mass causes. The motors cause the rest."""
+"""Of the roll and pitch trim, the part that is assumed to be the mass's and not the motors'."""
 GYRO_BIAS = math.radians(0.05)
 BATTERY_SAG = 1.5
 BRUSHLESS_SAG = 0.74
-"""Of that. The heavier brushless vehicle hovers on about the same current."""
+"""Of that, by assumption. The heavier brushless vehicle hovers on about the same current."""
 GROUND_EFFECT = 0.08
 RADIO_JITTER = 0.004
 

@@ -1,6 +1,10 @@
 """The firmware's supervisor: arming, the watchdog, the tumble check and their locks.
 
 It follows `supervisor.c` and `supervisor_state_machine.c` of firmware 2026.08.
+
+It agreed with that C code, built for a brushed vehicle, through 200 random sequences of tilt,
+thrust, silence, arming and stops, in a rig outside this repository. Brushless arming was not
+compared, and lacks the firmware's check of motor speed.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""One simulated Crazyflie in its lab: all that lies behind VRPN's and Crazyswarm2's topics."""
+"""One simulated Crazyflie in its lab: all that lies behind VRPN's and Crazyswarm2's topics.
+
+The `cpp` radio follows crazyflie-link-cpp, which we have read and not run. With `cflib`, packets in
+a gap are lost.
+"""
 
 import math
 from collections import deque

@@ -1,4 +1,8 @@
-"""Flies a batch of vehicles in closed loop, with the control objects of a live flight."""
+"""Flies a batch of vehicles in closed loop, with the control objects of a live flight.
+
+For speed it leaves out the tracker's tests of a pose, the modes, the failsafes, `sim.faults`, the
+supervisor, ground effect, the integral term and the learnt thrust. `stack_throws` has those.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator

@@ -1,6 +1,17 @@
 """Judges a flight by the simulator's truth, and holds what we said of it against that.
 
-docs/fault-campaign.md defines the violations.
+- `fly_away`: with the motors on, past MAX_STRAY or MAX_RISE; or not at rest after the mission.
+- `unwanted_start`: a motor turns without a request, or thrust goes to a vehicle in the hand.
+- `false_outcome`: `landed` without rest on the floor, a gentle touchdown, stopped motors and every
+  goal reached; or `crashed` for an unlocked vehicle that came down gently.
+- `needless_failsafe`: the mission is given up before any fault, AFTER_EFFECT after the last, or
+  after only `radio_loss` or BRIEF faults.
+- `fall`: a touchdown past FALL or TOPPLED. One after a stopped motor or a LONG_OUTAGE, with no
+  steady flight since, is listed apart as beyond software.
+- `node_died`: a node's logic raises, or the mission never ends.
+- `bad_command`: a command is not finite, or out of range.
+
+A flight that a LONG_OUTAGE carries past the limits of a fly-away is listed as out of reach.
 """
 
 import math

@@ -25,7 +25,8 @@ _WAYS_OUT = (
 )
 MANY_PROCESSES = "<Discovery><MaxAutoParticipantIndex>119</MaxAutoParticipantIndex></Discovery>"
 """On loopback, Cyclone DDS stops at 9 processes on Humble and at 32 on Jazzy. With more than 119,
-its ports would run into the next domain's. This adds no way out."""
+its ports would run into the next domain's. This adds no way out. It was tried with bare
+participants of Cyclone 0.10.5, and not with our nodes."""
 _held: list[IO[str]] = []
 
 
