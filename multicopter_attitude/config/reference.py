@@ -11,13 +11,9 @@ INTRODUCTION = """\
 
 <!-- Generated from config/schema.py by `make docs`. -->
 
-Parameters come from ordinary ROS parameter files (`--params FILE`, or `params:=FILE` for a launch
-file) and from `--set KEY=VALUE`. Later files win over earlier ones, and `--set` wins over all.
-Within a file too the later value wins, so put `/**` first.
-
-`check`, `fly`, `simulate` and the launch files read `config/controller.yaml` and `config/lab.yaml`
-under your own files. So the geofence of a real flight is that of `lab.yaml` until you set one, and
-the wider default below is for a simulation without a file.
+Give parameters in ordinary ROS parameter files, with `--params FILE` or a launch file's
+`params:=FILE`, or one at a time with `--set KEY=VALUE`. Later values win, within a file too, and
+`--set` wins over all. A misspelt key or a value out of range stops the start.
 
 ```yaml
 /**:
@@ -29,24 +25,19 @@ the wider default below is for a simulation without a file.
     gains.k_position: 6
 ```
 
-- With these commands all nodes of a vehicle share one set of values, so a key such as `attitude`
-  or `/cf1/bridge` reaches them all. A node that you [start yourself](nodes.md#parameters) takes
-  only its own.
-- A misspelt or repeated key, an unknown node and a value out of range stop the start.
-  `2`, `2.0` and `2e0` mean the same. A file may have up to 1 MB.
-- ROS's own `use_sim_time: false`, `start_type_description_service` and `qos_overrides` are
-  passed over. Only `position_node` and `attitude_node` take `use_sim_time: true`.
-- `gains.k_tilt / gains.k_rate` draws a warning above 6 1/s, and is refused above 9.
-- Some gains [follow others](real-vehicles.md#your-own-gains) until you give them, and gains that
-  cannot hold a real vehicle's trim draw a warning.
-- The `gains.rate_*` parameters act only with `crazyswarm2.rate_loop: matched`.
-- Only parameters with a node under "In flight" can change while it runs, as in
-  `ros2 param set /cf1/attitude controller rotation_vector`.
-- `controller_params.*` go to [a law of your own](controllers.md), and may change in flight.
+`check`, `fly`, `simulate` and the launch files read `config/controller.yaml` and `config/lab.yaml`
+before your own files, so a real flight's default geofence is the small one in `lab.yaml`. A
+simulation gets the wider default below if you give no file, or if you give no geofence and its
+mission needs the room.
 
-| Name | Default | Unit | Range | In flight | Meaning |
-|---|---|---|---|---|---|
+`gains.k_tilt / gains.k_rate` draws a warning above 6 1/s, and is refused above 9. The
+`gains.rate_*` parameters act only with `crazyswarm2.rate_loop: matched`.
+
+Only the following parameters can change in flight, by a mission's `set` step or `ros2 param set`.
+The attitude node also takes `controller_params.*`, the arguments of [your own law](controllers.md).
+
 """
+HEAD = "\n| Name | Default | Range | Meaning |\n|---|---|---|---|\n"
 
 
 def limits_of(spec: Spec) -> str:
@@ -55,12 +46,19 @@ def limits_of(spec: Spec) -> str:
     return f"{spec.low:.10g} to {spec.high:.10g}" if math.isfinite(spec.low) else ""
 
 
+def in_flight(node: str) -> str:
+    keys = ", ".join(f"`{key}`" for key, spec in SPECS.items() if spec.live == node)
+    return f"- On `/cf1/{node}`: {keys}.\n"
+
+
 def page() -> str:
+    nodes = dict.fromkeys(spec.live for spec in SPECS.values() if spec.live)
     rows = (
-        (f"`{key}`", f"`{json.dumps(s.default)}`", s.unit, limits_of(s), s.live, s.meaning)
+        (f"`{key}`", f"`{json.dumps(s.default)}` {s.unit}".rstrip(), limits_of(s), s.meaning)
         for key, s in SPECS.items()
     )
-    return INTRODUCTION + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    table = HEAD + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return INTRODUCTION + "".join(map(in_flight, nodes)) + table
 
 
 if __name__ == "__main__":
