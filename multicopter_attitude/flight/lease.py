@@ -56,7 +56,11 @@ class ScriptWatch(Stateful):
         if mode in modes.AT_REST and self.silence > min(self.timeout, GROUND_TIMEOUT):
             self._grant("")
         elif mode == modes.FLYING and self.silence > self.timeout:
-            why = f"has made no call for {self.timeout:g} s" if self.timeout else "has left"
+            why = (
+                f"has made no call for {self.timeout:g} s, its timeout"
+                if self.timeout
+                else "has left"
+            )
             self._emit("abandoned", f"The script {why}, so the vehicle lands.")
         if self.let_go_in is None:
             return False

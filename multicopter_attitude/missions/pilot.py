@@ -1,7 +1,7 @@
 """Flies a mission as a user would: by the bridge's services and the position node's tasks."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from typing import Any, ClassVar
 
 from multicopter_attitude.config import Config
@@ -26,8 +26,8 @@ def outcome_of(failsafe: str) -> str:
     return {"stop": "stopped", "refused": "refused"}.get(failsafe, "failsafe")
 
 
-class _Abort(Exception):
-    """The outcome and its reason."""
+class Abort(Exception):
+    """The outcome, its reason, and the code of the cause if that has one."""
 
 
 class Pilot(NodeLogic):
@@ -100,7 +100,7 @@ class Pilot(NodeLogic):
     def _run(self) -> Steps:
         try:
             if not (yield from self._wait(lambda: self._status_at < math.inf, self._patience)):
-                raise _Abort("refused", "The bridge did not start.")
+                raise Abort("refused", "The bridge did not start.")
             for index, step in enumerate(self._mission.steps):
                 if step.kind in ("takeoff", "throw"):
                     yield from self._start(index)
@@ -108,10 +108,10 @@ class Pilot(NodeLogic):
                     yield from self._step(index)
             yield from self._arrive()
             if self._skipped:
-                raise _Abort("aborted", "Another goal took the place of a step that was not over.")
+                raise Abort("aborted", "Another goal took the place of a step that was not over.")
             outcome, self.reason = "landed", self._law_failure
-        except _Abort as abort:
-            outcome, self.reason = abort.args
+        except Abort as abort:
+            outcome, self.reason = abort.args[:2]
             if self._airborne:
                 self._emit("request", "land")
             while self._airborne and not self._over() and not self._silent():
@@ -142,23 +142,30 @@ class Pilot(NodeLogic):
     def _silent(self) -> bool:
         return self._now - self._status_at > BRIDGE_TIMEOUT
 
+    def _check(self) -> None:
+        """Raises if the mission cannot go on."""
+        if self._silent():
+            raise Abort("stopped", "The bridge has fallen silent.", "bridge_lost")
+        # A stop before the first take-off counts too, or `reset` would start the motors.
+        if self._status_at < math.inf and self._status.flights >= (self._flight or 0):
+            status = self._status
+            if status.failsafe:
+                raise Abort(outcome_of(status.failsafe), status.reason, status.failsafe)
+            if self._airborne and status.mode in (modes.LANDING, modes.IDLE):
+                raise Abort("aborted", "The vehicle was told to land.")
+        if self._goal and "missed" in self._goal:
+            raise Abort("aborted", self._goal["missed"], "goal_missed")
+
+    def _refusal(self, text: str) -> Exception:
+        return Abort("aborted" if self._airborne else "refused", text)
+
     def _wait(
         self, done: Callable[[], Any], seconds: float = math.inf
     ) -> Generator[None, None, bool]:
         """Until `done` or the time is up. Any failsafe ends the mission."""
         deadline = self._now + seconds
         while True:
-            if self._silent():
-                raise _Abort("stopped", "The bridge has fallen silent.")
-            # A stop before the first take-off counts too, or `reset` would start the motors.
-            if self._status_at < math.inf and self._status.flights >= (self._flight or 0):
-                status = self._status
-                if status.failsafe:
-                    raise _Abort(outcome_of(status.failsafe), status.reason)
-                if self._airborne and status.mode in (modes.LANDING, modes.IDLE):
-                    raise _Abort("aborted", "The vehicle was told to land.")
-            if self._goal and "missed" in self._goal:
-                raise _Abort("aborted", self._goal["missed"])
+            self._check()
             if done():
                 return True
             if self._now >= deadline:
@@ -171,7 +178,7 @@ class Pilot(NodeLogic):
         yield from self._wait(lambda: self._reply, REPLY_TIMEOUT)
         reply: Reply = self._reply or Reply(False, f"No answer to {value}.")
         if not reply.ok:
-            raise _Abort("aborted" if self._airborne else "refused", reply.text)
+            raise self._refusal(reply.text)
 
     def _order(self, task: Task) -> int:
         self._tasks, self._raw = self._tasks + 1, not task.smooth
@@ -184,38 +191,47 @@ class Pilot(NodeLogic):
         yield from self._wait(lambda: state in states or "refused" in states, seconds)
         if "refused" in states or state not in states:
             reason = states.get("refused") or "The position node does not answer."
-            raise _Abort("aborted" if self._airborne else "refused", f"Task refused: {reason}")
+            raise self._refusal(f"Task refused: {reason}")
 
     def _arrive(self) -> Steps:
         """Waits for the vehicle to be at the latest goal. A miss ends the mission."""
         if states := self._goal:
             ends = {"reached", "replaced"}
             if not (yield from self._wait(lambda: ends & states.keys(), ARRIVAL_TIMEOUT)):
-                raise _Abort("aborted", "The vehicle has not come to rest at its goal.")
+                raise Abort("aborted", "The vehicle has not come to rest at its goal.")
             self._skipped |= "replaced" in states and not states.keys() & {"reached", "left"}
         self._goal = None
+
+    def _route(self, index: int) -> tuple[Any, ...]:
+        """Checks the steps from this one on, and returns their ground track."""
+        start = Setpoint(self._status.position, yaw=self._status.yaw)
+        # Of the steps that are flown, only what lasts and their numbers still count.
+        steps, lasting = self._mission.steps, ("set", "payload")
+        past = [each if each.kind in lasting else Step("hold") for each in steps[:index]]
+        try:
+            return check_mission(past + steps[index:], self._config, start)
+        except InputError as error:
+            raise Abort("refused", str(error)) from None
+
+    def _set(self, values: Mapping[str, Any]) -> Steps:
+        for node in ("attitude", "position"):
+            if own := {key: value for key, value in values.items() if live_node(key) == node}:
+                yield from self._ask("set_parameters", (node, own))
 
     def _start(self, index: int) -> Steps:
         step = self._mission.steps[index]
         yield from self._wait(lambda: not self._status.refusals, self._patience)
         status = self._status
         if step.kind == "takeoff" and status.refusals:
-            raise _Abort("refused", " ".join(text for _, text in status.refusals))
-        try:
-            start = Setpoint(status.position, yaw=status.yaw)
-            # Of the steps that are flown, only what lasts and their numbers still count.
-            steps, lasting = self._mission.steps, ("set", "payload")
-            past = [each if each.kind in lasting else Step("hold") for each in steps[:index]]
-            route = check_mission(past + steps[index:], self._config, start)
-        except InputError as error:
-            raise _Abort("refused", str(error)) from None
+            raise self._refusal(" ".join(text for _, text in status.refusals))
+        route = self._route(index)
         self._begin(index)
         if step.kind == "takeoff":
             crowd = len(self._config.vehicles) > 1
             task_id = self._order(task_of(step, self._config)._replace(route=route * crowd))
             yield from self._until(task_id, "accepted", REPLY_TIMEOUT)
         if self._cancelled:
-            raise _Abort("aborted", "The vehicle was told to land.")
+            raise Abort("aborted", "The vehicle was told to land.")
         yield from self._ask("request", step.kind)
         self._flight, self._airborne = status.flights + 1, True
         if step.kind == "takeoff":
@@ -232,15 +248,13 @@ class Pilot(NodeLogic):
         if step.kind == "hold":
             yield from self._wait(lambda: self._now >= deadline)
         elif step.kind == "set":
-            for node in ("attitude", "position"):
-                if values := {k: v for k, v in step.value.items() if live_node(k) == node}:
-                    yield from self._ask("set_parameters", (node, values))
+            yield from self._set(step.value)
         elif step.kind == "land":
             self._airborne = False
             try:
                 yield from self._ask("request", "land")
                 yield from self._wait(lambda: self._status.mode == modes.IDLE and self._over())
-            except _Abort:
+            except Abort:
                 self._airborne = True
                 raise
         else:

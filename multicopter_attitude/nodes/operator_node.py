@@ -35,6 +35,7 @@ class VehicleClient:
             topics["task"].codec.encode,
         )
         self._send_step = shell.sender(topics["step"])
+        self._send_cancel = shell.sender(topics["cancel"])
         self._clients = {
             name: node.create_client(Trigger, own_name(config, f"control/{name}"))
             for name in ("takeoff", "land", "throw")
@@ -56,6 +57,19 @@ class VehicleClient:
     def land(self) -> None:
         self._hear("cancel", None)
         self._request("land")
+        self._send_cancel(None)  # A script that is still on the ground must stay there.
+
+    def send(self, order: str, content: Any) -> None:
+        """Carries out one of a pilot's outputs."""
+        if order == "task":
+            self._tasks.publish(self._encode_task(content))
+        elif order == "step":
+            self._send_step(content)
+        elif order == "request":
+            self._request(content).add_done_callback(self._on_trigger)
+        elif order == "set_parameters":
+            node, values = content[0], {k: ros_value(v) for k, v in content[1].items()}
+            self._clients[node].call_async(set_request(values)).add_done_callback(self._on_set)
 
     def _request(self, service: str) -> Any:
         return self._clients[service].call_async(Trigger.Request())
@@ -71,15 +85,7 @@ class VehicleClient:
             return
         self.pilot.handle(kind, self._node.now(), value)
         for order, content in self.pilot.take_outputs():
-            if order == "task":
-                self._tasks.publish(self._encode_task(content))
-            elif order == "step":
-                self._send_step(content)
-            elif order == "request":
-                self._request(content).add_done_callback(self._on_trigger)
-            elif order == "set_parameters":
-                node, values = content[0], {k: ros_value(v) for k, v in content[1].items()}
-                self._clients[node].call_async(set_request(values)).add_done_callback(self._on_set)
+            self.send(order, content)
 
     def _on_trigger(self, future: Any) -> None:
         self._hear("reply", Reply(future.result().success, future.result().message))

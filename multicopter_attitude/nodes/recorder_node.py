@@ -76,6 +76,8 @@ class RecorderNode(FlightNode):
 
     def _start(self, configs: Sequence[Config]) -> None:
         bag = self._bag = BagWriter(self._path, configs, self._time())
+        for config in configs:
+            self.sender(topics_of(config)["bag"])(str(self._path.resolve()))
         beats = [self.sender(topics_of(config)["recorder_heartbeat"]) for config in configs]
         heartbeat = self._heartbeat = Heartbeat(self.now, beats)
 

@@ -47,8 +47,13 @@ def take_signals(handler: Callable[[int, Any], None]) -> None:
         signal.signal(number, signal.SIG_IGN)
 
 
-def make_executor() -> Any:
-    """The events executor needs a third of the CPU, but Humble does not have it."""
+def make_executor(context: Any = None) -> Any:
+    """The events executor needs a third of the CPU, but Humble does not have it.
+
+    A node with a `context` of its own is a guest in the user's process, and takes the usual one.
+    """
+    if context:
+        return SingleThreadedExecutor(context=context)
     if os.environ.get("MULTICOPTER_ATTITUDE_EXECUTOR") == "single_threaded":
         return SingleThreadedExecutor()
     try:
@@ -102,15 +107,17 @@ class BaseNode(Node):
         parameter_services: bool = False,
         use_sim_time: bool = False,
         allow_undeclared: bool = False,
+        context: Any = None,
     ) -> None:
         super().__init__(
             name,
+            context=context,
             namespace="/" + namespace.strip("/"),
             start_parameter_services=parameter_services,
             allow_undeclared_parameters=allow_undeclared,
             parameter_overrides=[Parameter("use_sim_time", value=use_sim_time)],
         )
-        self._own_executor = make_executor()  # A node refers to its executor only weakly.
+        self._own_executor = make_executor(context)  # A node refers to its executor only weakly.
         self._own_executor.add_node(self)
         self.epoch = time.time_ns()
         self.exit_status = 0
