@@ -1,4 +1,7 @@
-"""What the laws of one vehicle remembered, from its memory topic."""
+"""What the laws of one vehicle remembered, from its memory topic.
+
+It holds 8 bytes for each number of each cycle: 0.7 GB for an hour of the largest memory.
+"""
 
 import re
 from array import array

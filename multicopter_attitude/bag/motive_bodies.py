@@ -1,4 +1,7 @@
-"""The bodies in a take that Motive has exported."""
+"""The bodies in a take that Motive has exported.
+
+A marker to which Motive gives a new label is not joined to its old one.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""`console`: joins a running flight."""
+"""`console`: joins a running flight.
+
+It exits with 1 if it found no flight, if a vehicle's latest flight had a failsafe or a stop, or if
+its bridge fell silent. Only `fly` knows whether the mission succeeded. With `--ros-args -r
+__ns:=/lab` it joins only the vehicles in that namespace.
+"""
 
 import argparse
 from typing import TYPE_CHECKING, Any

@@ -2,6 +2,9 @@
 
 The gyro and the mocap see the same rotation, each in its own body frame. The rotation that maps
 one onto the other is how the rigid body was defined, and where it carries "up" is the world's.
+
+The gyro's log is itself late, so the poses' true lag is larger than the one found: by 0.01 to 0.03
+s on live simulated nodes, and by an unknown time over a real radio.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""What other parameters would have commanded at the recorded states. It is open loop."""
+"""What other parameters would have commanded at the recorded states. It is open loop.
+
+The learnt hover thrust stays the recorded one. A law with memory is told its own last command,
+which the recorded vehicle never got. If other code flew the bag, the differences include the
+code's.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

@@ -2,6 +2,9 @@
 
 It flies two sets: throws as advised, and the weakest that the start rule accepts. A good throw
 hides a heavy vehicle or a low `throw.min_height`, and not every throw is good.
+
+The shares assume that the user keeps to the advice, and leave out `sim.faults`. That of the weakest
+throws errs on the safe side of the whole flight stack's.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Searches for gains that hold an unbalanced vehicle and recover from throws, at any motor lag."""
+"""Searches for gains that hold an unbalanced vehicle and recover from throws, at any motor lag.
+
+Control starts at the release by default. With a detection time the search favours stiffer gains,
+which do better with quick motors and worse with slow ones.
+"""
 
 import functools
 import math
