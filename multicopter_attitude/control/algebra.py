@@ -19,7 +19,11 @@ Real = Any
 GRAVITY = 9.81
 TINY = 1e-30
 
-_new: Any = tuple.__new__  # Skips the keyword handling of a named tuple's constructor.
+make: Any = tuple.__new__
+"""`make(Vec3, (x, y, z))` is `Vec3(x, y, z)` in two thirds of the time, but needs every field.
+
+Making a named tuple costs as much as twenty multiplications. So what runs in every cycle makes few.
+"""
 
 
 def sqrt(x: Real) -> Real:
@@ -78,35 +82,45 @@ class Vec3(NamedTuple):
     z: Real
 
     def __add__(self, b: Vec3) -> Vec3:  # type: ignore[override]
-        return _new(Vec3, (self[0] + b[0], self[1] + b[1], self[2] + b[2]))
+        return make(Vec3, (self[0] + b[0], self[1] + b[1], self[2] + b[2]))
 
     def __sub__(self, b: Vec3) -> Vec3:
-        return _new(Vec3, (self[0] - b[0], self[1] - b[1], self[2] - b[2]))
+        return make(Vec3, (self[0] - b[0], self[1] - b[1], self[2] - b[2]))
 
     def __neg__(self) -> Vec3:
-        return _new(Vec3, (-self[0], -self[1], -self[2]))
+        return make(Vec3, (-self[0], -self[1], -self[2]))
 
     def __mul__(self, k: Real) -> Vec3:  # type: ignore[override]
-        return _new(Vec3, (self[0] * k, self[1] * k, self[2] * k))
+        return make(Vec3, (self[0] * k, self[1] * k, self[2] * k))
 
     def __rmul__(self, k: Real) -> Vec3:  # type: ignore[override]
-        return _new(Vec3, (self[0] * k, self[1] * k, self[2] * k))
+        return make(Vec3, (self[0] * k, self[1] * k, self[2] * k))
+
+    def plus(self, b: Vec3, k: Real) -> Vec3:
+        """`self + b * k`."""
+        return make(Vec3, (self[0] + b[0] * k, self[1] + b[1] * k, self[2] + b[2] * k))
+
+    def towards(self, b: Vec3, share: Real) -> Vec3:
+        """`self + (b - self) * share`."""
+        x, y, z = self
+        return make(Vec3, (x + (b[0] - x) * share, y + (b[1] - y) * share, z + (b[2] - z) * share))
 
     def times(self, b: Sequence[Real]) -> Vec3:
-        return _new(Vec3, (self[0] * b[0], self[1] * b[1], self[2] * b[2]))
+        return make(Vec3, (self[0] * b[0], self[1] * b[1], self[2] * b[2]))
 
     def over(self, b: Sequence[Real]) -> Vec3:
-        return _new(Vec3, (self[0] / b[0], self[1] / b[1], self[2] / b[2]))
+        return make(Vec3, (self[0] / b[0], self[1] / b[1], self[2] / b[2]))
 
     def dot(self, b: Vec3) -> Real:
         return self[0] * b[0] + self[1] * b[1] + self[2] * b[2]
 
     def cross(self, b: Vec3) -> Vec3:
         x, y, z = self[0], self[1], self[2]
-        return _new(Vec3, (y * b[2] - z * b[1], z * b[0] - x * b[2], x * b[1] - y * b[0]))
+        return make(Vec3, (y * b[2] - z * b[1], z * b[0] - x * b[2], x * b[1] - y * b[0]))
 
     def norm(self) -> Real:
-        return sqrt(self.dot(self))
+        x, y, z = self
+        return sqrt(x * x + y * y + z * z)
 
 
 # Without this, `array * vector` would broadcast over the three components.
@@ -122,45 +136,53 @@ class Quat(NamedTuple):
     z: Real
 
     def __matmul__(self, other: Quat) -> Quat:
-        a, b, c, d = self
-        w, x, y, z = other
-        return _new(
-            Quat,
-            (
-                a * w - b * x - c * y - d * z,
-                a * x + b * w + c * z - d * y,
-                a * y - b * z + c * w + d * x,
-                a * z + b * y - c * x + d * w,
-            ),
-        )
+        return make(Quat, product(self, other))
+
+    def turn_to(self, other: Quat) -> Quat:
+        """`self.inverse() @ other`: the turn, in the body frame, from this attitude to that."""
+        w, x, y, z = self
+        return make(Quat, product((w, -x, -y, -z), other))
 
     @property
     def vector(self) -> Vec3:
-        return _new(Vec3, self[1:])
+        return make(Vec3, self[1:])
 
     def inverse(self) -> Quat:
-        return _new(Quat, (self[0], -self[1], -self[2], -self[3]))
+        return make(Quat, (self[0], -self[1], -self[2], -self[3]))
 
     def normalized(self) -> Quat:
         w, x, y, z = self
         k = 1.0 / sqrt(w * w + x * x + y * y + z * z)
-        return _new(Quat, (k * w, k * x, k * y, k * z))
+        return make(Quat, (k * w, k * x, k * y, k * z))
 
     def rotate(self, v: Vec3) -> Vec3:
         """R v: from the body frame to the world frame, for an attitude."""
-        return _rotate(self[0], self[1], self[2], self[3], v)
+        w, x, y, z = self
+        return make(Vec3, rotated(w, x, y, z, v))
 
     def unrotate(self, v: Vec3) -> Vec3:
         """R^T v: from the world frame to the body frame, for an attitude."""
-        return _rotate(-self[0], self[1], self[2], self[3], v)
+        w, x, y, z = self
+        return make(Vec3, rotated(-w, x, y, z, v))
 
 
-def _rotate(w: Real, x: Real, y: Real, z: Real, v: Vec3) -> Vec3:
+def product(first: Sequence[Real], second: Sequence[Real]) -> tuple[Real, Real, Real, Real]:
+    """`first @ second`, as a plain tuple."""
+    a, b, c, d = first
+    w, x, y, z = second
+    return (
+        a * w - b * x - c * y - d * z,
+        a * x + b * w + c * z - d * y,
+        a * y - b * z + c * w + d * x,
+        a * z + b * y - c * x + d * w,
+    )
+
+
+def rotated(w: Real, x: Real, y: Real, z: Real, v: Sequence[Real]) -> tuple[Real, Real, Real]:
+    """`Quat(w, x, y, z).rotate(v)`, as a plain tuple. With `-w` it turns the other way."""
     a, b, c = v
     p, q, r = 2.0 * (y * c - z * b), 2.0 * (z * a - x * c), 2.0 * (x * b - y * a)
-    return _new(
-        Vec3, (a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p)
-    )
+    return a + w * p + y * r - z * q, b + w * q + z * p - x * r, c + w * r + x * q - y * p
 
 
 def choose(condition: Real, a: Vec3, b: Vec3) -> Vec3:

@@ -12,6 +12,7 @@ from multicopter_attitude.control.algebra import (
     Quat,
     Real,
     Vec3,
+    make,
     maximum,
     minimum,
     sqrt,
@@ -86,31 +87,29 @@ class Cascade(NamedTuple):
 
     def acceleration(self, state: State, reference: Reference, extra: Vec3 = ZERO) -> Vec3:
         """The PD law with feed-forward: the desired acceleration, without gravity."""
-        behind = reference.velocity - state.velocity_world
-        demand = (
-            self.k_position * (reference.position - state.position)
-            + self.k_velocity * behind
-            + reference.acceleration
-            + self.drag * reference.velocity
-            + extra
+        away, behind = (
+            reference.position - state.position,
+            reference.velocity - state.velocity_world,
         )
+        demand = (away * self.k_position).plus(behind, self.k_velocity) + reference.acceleration
+        demand = demand.plus(reference.velocity, self.drag) + extra
         return self.limit(demand, SIDEWAYS_SHARE * (state.velocity_world.z > -FALLING))
 
     def limit(self, acceleration: Vec3, steering: Real = SIDEWAYS_SHARE) -> Vec3:
         """What tilt and thrust allow. Height is served first, but for a share to steer with."""
         x, y, z = acceleration
-        sideways = sqrt(x * x + y * y)
-        kept = minimum(sideways, steering * self.max_lift)
-        lift = minimum(maximum(z + GRAVITY, MIN_LIFT), sqrt(self.max_lift**2 - kept * kept))
-        spare = sqrt(maximum(self.max_lift**2 - lift * lift, kept * kept))
+        sideways, most = sqrt(x * x + y * y), self.max_lift
+        kept = minimum(sideways, steering * most)
+        lift = minimum(maximum(z + GRAVITY, MIN_LIFT), sqrt(most**2 - kept * kept))
+        spare = sqrt(maximum(most**2 - lift * lift, kept * kept))
         allowed = minimum(lift * math.tan(self.max_tilt), spare)
         share = minimum(allowed / (sideways + TINY), 1.0)
-        return Vec3(share * x, share * y, lift - GRAVITY)
+        return make(Vec3, (share * x, share * y, lift - GRAVITY))
 
     def attitude_error(self, state: State, reference: Reference, acceleration: Vec3) -> Quat:
         """R_e = R_des^T R."""
         desired = attitude_for(acceleration + LIFT, yaw_of(reference.attitude))
-        return desired.inverse() @ state.attitude
+        return desired.turn_to(state.attitude)
 
     def wrench(
         self, law: Controller, state: State, reference: Reference, acceleration: Vec3
@@ -137,14 +136,23 @@ class Cascade(NamedTuple):
             + state.attitude.unrotate(reference.angular_acceleration_world)
             - (rate - desired_rate).cross(desired_rate)  # The paper leaves out R_e^T in this term.
         )
-        torque = alpha.times(self.inertia) + rate.cross(rate.times(self.inertia))
+        (x, y, z), (jx, jy, jz), (gx, gy, gz) = alpha, self.inertia, self._gyroscopic(rate)
+        torque = make(Vec3, (x * jx + gx, y * jy + gy, z * jz + gz))
         # Not projected on body z: rotors that keep turning while inverted save height.
-        return Wrench(state.stamp, self.mass * (acceleration + LIFT).norm(), torque)
+        return make(Wrench, (state.stamp, self.mass * (acceleration + LIFT).norm(), torque))
 
     def rate_command(self, torque: Vec3, rate: Vec3) -> Vec3:
         """The body rate from which an on-board loop with gain K_rate makes `torque` again.
 
         `rate` must be the one that made the torque, so that its noise cancels.
         """
-        alpha = (torque - rate.cross(rate.times(self.inertia))).over(self.inertia)
-        return rate + alpha.over(self.k_rate)
+        (x, y, z), (jx, jy, jz), (gx, gy, gz) = torque, self.inertia, self._gyroscopic(rate)
+        ax, ay, az = (x - gx) / jx, (y - gy) / jy, (z - gz) / jz
+        (p, q, r), (kx, ky, kz) = rate, self.k_rate
+        return make(Vec3, (p + ax / kx, q + ay / ky, r + az / kz))
+
+    def _gyroscopic(self, rate: Vec3) -> tuple[Real, Real, Real]:
+        """omega x J omega."""
+        (p, q, r), (jx, jy, jz) = rate, self.inertia
+        x, y, z = p * jx, q * jy, r * jz
+        return q * z - r * y, r * x - p * z, p * y - q * x

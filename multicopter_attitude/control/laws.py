@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from multicopter_attitude.control.algebra import Quat, Vec3, stack, unstack
+from multicopter_attitude.control.algebra import Quat, Vec3, make, stack, unstack
 from multicopter_attitude.control.rotations import rotation_vector, split_tilt_and_yaw
 from multicopter_attitude.errors import InputError
 
@@ -80,7 +80,9 @@ class PaperLaw(Controller):
         return self._alpha(attitude_error, rate_error)
 
     def _alpha(self, attitude_error: Quat, rate_error: Vec3) -> Vec3:
-        return -rate_error.times(self.k_rate.tolist()) - self.attitude_term(attitude_error)
+        (p, q, r), (kx, ky, kz) = rate_error, self.k_rate.tolist()
+        x, y, z = self.attitude_term(attitude_error)
+        return make(Vec3, (-(p * kx) - x, -(q * ky) - y, -(r * kz) - z))
 
     def angular_acceleration(
         self, attitude_error: ArrayLike, rate_error: ArrayLike
@@ -116,7 +118,7 @@ class QuaternionTilt(PaperLaw):
 
     def attitude_term(self, error: Quat) -> Vec3:
         tilt, yaw = split_tilt_and_yaw(error)
-        return 2.0 * self.k_tilt * tilt.vector + 2.0 * self.k_yaw * yaw.vector
+        return (tilt.vector * (2.0 * self.k_tilt)).plus(yaw.vector, 2.0 * self.k_yaw)
 
 
 class ProportionalTilt(PaperLaw):
@@ -125,7 +127,7 @@ class ProportionalTilt(PaperLaw):
     def attitude_term(self, error: Quat) -> Vec3:
         tilt, _ = split_tilt_and_yaw(error)
         whole, tilted = rotation_vector(error), rotation_vector(tilt)
-        return self.k_yaw * whole + (self.k_tilt - self.k_yaw) * tilted
+        return (whole * self.k_yaw).plus(tilted, self.k_tilt - self.k_yaw)
 
 
 LAWS: dict[str, type[PaperLaw]] = {

@@ -9,6 +9,7 @@ from multicopter_attitude.control.algebra import (
     Vec3,
     atan2,
     cos,
+    make,
     sign,
     sin,
     sqrt,
@@ -19,29 +20,35 @@ from multicopter_attitude.control.algebra import (
 
 def shortest(q: Quat) -> Quat:
     """Of q and -q, the one that turns by at most half a turn."""
+    return make(Quat, _shortest(q))
+
+
+def _shortest(q: Quat) -> tuple[Real, Real, Real, Real]:
     w, x, y, z = q
     # The small terms break the tie at exactly 180 degrees, so that q and -q always agree.
     k = sign(w + 1e-60 * z + 1e-120 * x + 1e-180 * y)
-    return Quat(k * w, k * x, k * y, k * z)
+    return k * w, k * x, k * y, k * z
 
 
 def rotation_vector(q: Quat) -> Vec3:
     """Angle times axis, with the angle in [0, pi]."""
-    q = shortest(q)
-    vector = q.vector
-    half_sine = vector.norm()
-    return vector * (2.0 * atan2(half_sine, q.w) / (half_sine + TINY))
+    w, x, y, z = _shortest(q)
+    half_sine = sqrt(x * x + y * y + z * z)
+    k = 2.0 * atan2(half_sine, w) / (half_sine + TINY)
+    return make(Vec3, (x * k, y * k, z * k))
 
 
 def from_rotation_vector(v: Vec3) -> Quat:
-    angle = v.norm()
+    x, y, z = v
+    angle = sqrt(x * x + y * y + z * z)
     k = sin(0.5 * angle) / (angle + TINY)
-    return Quat(cos(0.5 * angle), k * v.x, k * v.y, k * v.z)
+    return make(Quat, (cos(0.5 * angle), k * x, k * y, k * z))
 
 
 def angle_of(q: Quat) -> Real:
     """How far q turns, in [0, pi]."""
-    return 2.0 * atan2(q.vector.norm(), abs(q.w))
+    w, x, y, z = q
+    return 2.0 * atan2(sqrt(x * x + y * y + z * z), abs(w))
 
 
 def tilt_of(q: Quat) -> Real:
@@ -56,7 +63,7 @@ def yaw_of(q: Quat) -> Real:
 
 
 def from_yaw(yaw: Real) -> Quat:
-    return Quat(cos(0.5 * yaw), 0.0, 0.0, sin(0.5 * yaw))
+    return make(Quat, (cos(0.5 * yaw), 0.0, 0.0, sin(0.5 * yaw)))
 
 
 def split_tilt_and_yaw(q: Quat) -> tuple[Quat, Quat]:
@@ -65,12 +72,12 @@ def split_tilt_and_yaw(q: Quat) -> tuple[Quat, Quat]:
     At 180 degrees of tilt the split is not unique. All of q then counts as tilt, so that an
     inverted vehicle is told to turn over.
     """
-    w, x, y, z = shortest(q)
+    w, x, y, z = _shortest(q)
     upright = sqrt(w * w + z * z)
     inverted = upright < 1e-12
     c = where(inverted, 1.0, w / (upright + TINY))
     s = where(inverted, 0.0, z / (upright + TINY))
-    return Quat(upright, c * x + s * y, c * y - s * x, 0.0), Quat(c, 0.0, 0.0, s)
+    return make(Quat, (upright, c * x + s * y, c * y - s * x, 0.0)), make(Quat, (c, 0.0, 0.0, s))
 
 
 def attitude_for(thrust_world: Vec3, yaw: Real) -> Quat:
@@ -82,8 +89,8 @@ def attitude_for(thrust_world: Vec3, yaw: Real) -> Quat:
     w = thrust_world.norm() + z
     degenerate = w * w + x * x + y * y < 1e-20
     down = degenerate & (z < 0.0)
-    tilt = Quat(where(down, 0.0, where(degenerate, 1.0, w)), where(down, 1.0, -y), x, 0.0)
-    return tilt.normalized() @ from_yaw(yaw)
+    tilt = where(down, 0.0, where(degenerate, 1.0, w)), where(down, 1.0, -y), x, 0.0
+    return make(Quat, tilt).normalized() @ from_yaw(yaw)
 
 
 def about(axis: Sequence[float], angle: float) -> Quat:

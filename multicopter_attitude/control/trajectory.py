@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from multicopter_attitude.control.algebra import TINY, ZERO, Real, Vec3, maximum, unstack
+from multicopter_attitude.control.algebra import TINY, ZERO, Real, Vec3, make, maximum, unstack
 from multicopter_attitude.control.cascade import LIFT, Reference
 from multicopter_attitude.control.rotations import attitude_for
 
@@ -93,8 +93,8 @@ class Trajectory:
 
 
 def _setpoint(v: Sequence[Any]) -> Setpoint:
-    vectors = Vec3(*v[0:3]), Vec3(*v[4:7]), Vec3(*v[8:11]), Vec3(*v[12:15]), Vec3(*v[16:19])
-    return Setpoint(*vectors, v[3], v[7], v[11])
+    vectors = [make(Vec3, v[start : start + 3]) for start in (0, 4, 8, 12, 16)]
+    return make(Setpoint, (*vectors, v[3], v[7], v[11]))
 
 
 def line(start: Setpoint, duration: float) -> Piece:
@@ -115,15 +115,15 @@ def join(start: Setpoint, end: Setpoint, duration: float) -> Piece:
 
 def reference_at(stamp: int, point: Setpoint, drag: float) -> Reference:
     """The attitude, rate and angular acceleration that fly `point` against `drag` in 1/s."""
-    thrust = point.acceleration + LIFT + drag * point.velocity
-    change = point.jerk + drag * point.acceleration
-    bend = point.snap + drag * point.jerk
+    thrust = (point.acceleration + LIFT).plus(point.velocity, drag)
+    change = point.jerk.plus(point.acceleration, drag)
+    bend = point.snap.plus(point.jerk, drag)
     # The thrust axis n, and its first two derivatives.
     k = 1.0 / (thrust.norm() + TINY)
     n = thrust * k
     growth = n.dot(change)
-    dn = (change - n * growth) * k
-    ddn = (bend - dn * (2.0 * growth) - n * (dn.dot(change) + n.dot(bend))) * k
+    dn = change.plus(n, -growth) * k
+    ddn = bend.plus(dn, -2.0 * growth).plus(n, -(dn.dot(change) + n.dot(bend))) * k
     swing, swing_change = n.cross(dn), n.cross(ddn)
     # The smallest rotation to n twists about n as n circles the vertical.
     h = 1.0 / maximum(1.0 + n.z, 1e-3)
@@ -134,7 +134,7 @@ def reference_at(stamp: int, point: Setpoint, drag: float) -> Reference:
         point.position,
         attitude_for(thrust, point.yaw),
         point.velocity,
-        swing + n * twist,
+        swing.plus(n, twist),
         point.acceleration,
-        swing_change + dn * twist + n * twist_change,
+        swing_change.plus(dn, twist).plus(n, twist_change),
     )

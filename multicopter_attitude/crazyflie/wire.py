@@ -7,7 +7,7 @@ Crazyswarm2 pins was not available.
 import math
 from typing import NamedTuple
 
-from multicopter_attitude.control.algebra import Real, Vec3, clip
+from multicopter_attitude.control.algebra import Real, Vec3, clip, make
 
 FULL_SCALE = 65535.0
 MAX_THRUST = 60000.0
@@ -33,7 +33,7 @@ class Command(NamedTuple):
 def within_range(rate_body: Vec3) -> Vec3:
     """The rate as a command can carry it."""
     (x, y, z), low, high = rate_body, -MAX_RATE, MAX_RATE
-    return Vec3(clip(x, low, high), clip(y, low, high), clip(z, low, high))
+    return make(Vec3, (clip(x, low, high), clip(y, low, high), clip(z, low, high)))
 
 
 class Wire(NamedTuple):
@@ -53,19 +53,13 @@ class Wire(NamedTuple):
 
     def command(self, stamp: int, rate_body: Vec3, thrust: Real) -> Command:
         roll, pitch, yaw = within_range(rate_body)
-        return Command(
-            stamp,
-            linear_x=self._pitch_sign * DEGREES * pitch,
-            linear_y=DEGREES * roll,
-            linear_z=clip(thrust * (FULL_SCALE / self.full_thrust), 0.0, MAX_THRUST),
-            angular_z=DEGREES / YAW_FEED_FORWARD * yaw,
-        )
+        linear_x, linear_y = self._pitch_sign * DEGREES * pitch, DEGREES * roll
+        linear_z = clip(thrust * (FULL_SCALE / self.full_thrust), 0.0, MAX_THRUST)
+        angular_z = DEGREES / YAW_FEED_FORWARD * yaw
+        return make(Command, (stamp, linear_x, linear_y, linear_z, angular_z))
 
     def meaning(self, command: Command) -> tuple[Vec3, Real]:
         """The body rate in rad/s and the thrust in N that a command asks for."""
-        degrees = Vec3(
-            command.linear_y,
-            self._pitch_sign * command.linear_x,
-            YAW_FEED_FORWARD * command.angular_z,
-        )
-        return degrees * (1.0 / DEGREES), command.linear_z * (self.full_thrust / FULL_SCALE)
+        _, linear_x, linear_y, linear_z, angular_z = command
+        degrees = make(Vec3, (linear_y, self._pitch_sign * linear_x, YAW_FEED_FORWARD * angular_z))
+        return degrees * (1.0 / DEGREES), linear_z * (self.full_thrust / FULL_SCALE)

@@ -2,7 +2,7 @@
 
 import math
 
-from multicopter_attitude.control.algebra import Quat, Vec3
+from multicopter_attitude.control.algebra import Quat, Vec3, make
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import from_rotation_vector, rotation_vector
 
@@ -14,33 +14,24 @@ RATE_LAG = 0.025
 
 def update(state: State, position: Vec3, attitude: Quat, interval: float) -> State:
     """Takes in a pose measured `interval` after `state`: smoothed differences, no lag in pose."""
-    *_, velocity, rate = differences(state, position, attitude, interval)
-    return State(
-        state.stamp,
-        position,
-        attitude,
-        _blend(state.velocity_world, velocity, interval / VELOCITY_LAG),
-        _blend(state.rate_body, rate, interval / RATE_LAG),
-    )
+    velocity, rate = _slopes(state, position, attitude, interval)
+    velocity = velocity.towards(state.velocity_world, math.exp(-interval / VELOCITY_LAG))
+    rate = rate.towards(state.rate_body, math.exp(-interval / RATE_LAG))
+    return make(State, (state.stamp, position, attitude, velocity, rate))
 
 
 def differences(state: State, position: Vec3, attitude: Quat, interval: float) -> State:
     """The same without smoothing."""
-    velocity = (position - state.position) * (1.0 / interval)
-    rate = rotation_vector(state.attitude.inverse() @ attitude) * (1.0 / interval)
-    return State(state.stamp, position, attitude, velocity, rate)
+    return State(state.stamp, position, attitude, *_slopes(state, position, attitude, interval))
 
 
 def coast(state: State, interval: float) -> State:
     """The state after `interval` at constant velocity and rate."""
-    return State(
-        state.stamp,
-        state.position + state.velocity_world * interval,
-        state.attitude @ from_rotation_vector(state.rate_body * interval),
-        state.velocity_world,
-        state.rate_body,
-    )
+    stamp, position, attitude, velocity, rate = state
+    attitude = attitude @ from_rotation_vector(rate * interval)
+    return make(State, (stamp, position.plus(velocity, interval), attitude, velocity, rate))
 
 
-def _blend(old: Vec3, new: Vec3, time_constants: float) -> Vec3:
-    return new + (old - new) * math.exp(-time_constants)
+def _slopes(state: State, position: Vec3, attitude: Quat, interval: float) -> tuple[Vec3, Vec3]:
+    velocity = (position - state.position) * (1.0 / interval)
+    return velocity, rotation_vector(state.attitude.turn_to(attitude)) * (1.0 / interval)

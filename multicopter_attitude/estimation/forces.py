@@ -2,7 +2,7 @@
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import preset_of
-from multicopter_attitude.control.algebra import GRAVITY, Vec3, clip
+from multicopter_attitude.control.algebra import GRAVITY, Vec3, clip, make
 from multicopter_attitude.control.cascade import LIFT, State
 from multicopter_attitude.estimation.thrust_observer import ThrustObserver
 from multicopter_attitude.snapshot import Stateful
@@ -35,9 +35,10 @@ class ForceModel(Stateful):
 
     def disturbance(self, velocity_world: Vec3) -> Vec3:
         """Acceleration besides thrust and gravity: drag, and the push of a tilted marker frame."""
-        left = self.seen_impulse - self.thrust_scale * self.sent_impulse
-        bias = Vec3(left.x, left.y, 0.0) * (GRAVITY / max(self.sent_impulse.z, 0.5 * GRAVITY))
-        return bias - velocity_world.times(self._drag)
+        x, y, _ = self.seen_impulse.plus(self.sent_impulse, -self.thrust_scale)
+        k = GRAVITY / max(self.sent_impulse.z, 0.5 * GRAVITY)
+        (u, v, w), (dx, dy, dz) = velocity_world, self._drag
+        return make(Vec3, (x * k - u * dx, y * k - v * dy, 0.0 - w * dz))
 
     def forget(self) -> None:
         self.seen_impulse = self.sent_impulse = 0.05 * LIFT
@@ -46,8 +47,8 @@ class ForceModel(Stateful):
     def learn(self, before: State, after: State, axis: Vec3, thrust: float, step: float) -> None:
         """From `step` seconds of calm flight, with `thrust` along `axis` in the world frame."""
         steady = LIFT + after.velocity_world.times(self._drag)
-        seen = after.velocity_world - before.velocity_world + steady * step
+        seen = (after.velocity_world - before.velocity_world).plus(steady, step)
         keep = 1.0 - step / MEMORY
-        self.seen_impulse = self.seen_impulse * keep + seen
-        self.sent_impulse = self.sent_impulse * keep + axis * (thrust * step)
+        self.seen_impulse = seen.plus(self.seen_impulse, keep)
+        self.sent_impulse = (self.sent_impulse * keep).plus(axis, thrust * step)
         self.observer.update(after.position.z, axis.z * thrust, self._drag.z, step)

@@ -23,7 +23,9 @@ class MocapFrames:
         return self._world.rotate(position * self._scale), self._world @ attitude @ self._body
 
     def from_world(self, position: Vec3, attitude: Quat) -> tuple[Vec3, Quat]:
+        if self._plain:
+            return position, attitude
         return (
             self._world.unrotate(position * (1.0 / self._scale)),
-            self._world.inverse() @ attitude @ self._body.inverse(),
+            self._world.turn_to(attitude) @ self._body.inverse(),
         )

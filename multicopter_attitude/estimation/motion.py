@@ -28,8 +28,8 @@ class MotionMonitor(Stateful):
     def update(self, now: float, measured: State, interval: float, powered: bool) -> None:
         if not powered:
             share = min(interval / SMOOTHING, 1.0)
-            self.drift = self.drift + (measured.velocity_world - self.drift) * share
-            self.turn = self.turn + (measured.rate_body - self.turn) * share
+            self.drift = self.drift.towards(measured.velocity_world, share)
+            self.turn = self.turn.towards(measured.rate_body, share)
         if not self.judge(measured, interval):
             self.upset(now)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.control.algebra import IDENTITY, UP
+from multicopter_attitude.control.algebra import IDENTITY, UP, make
 from multicopter_attitude.control.cascade import LIFT, State
 from multicopter_attitude.control.rotations import from_rotation_vector, rotation_vector
 from multicopter_attitude.estimation.estimator import coast
@@ -76,7 +76,7 @@ class Navigator(Stateful):
             self.forces.observer.hold(measured, axis.z * response.thrust)
         if steady:
             rate = response.best_rate(measured.rate_body, interval)
-            measured = State(*measured[:4], rate) if aloft else measured
+            measured = make(State, (*measured[:4], rate)) if aloft else measured
         self.state, self.time, self.seen_at = measured, now, now
         return True
 
@@ -120,12 +120,14 @@ class Navigator(Stateful):
         response, forces = self.response, self.forces
         push = state.attitude.rotate(UP) * (response.thrust * forces.thrust_scale)
         push = push - LIFT + forces.disturbance(state.velocity_world)
-        velocity = state.velocity_world + push * step
-        return coast(State(0, state.position, state.attitude, velocity, response.rate), step)
+        velocity = state.velocity_world.plus(push, step)
+        return coast(
+            make(State, (0, state.position, state.attitude, velocity, response.rate)), step
+        )
 
     def _blend(self, measured: State, interval: float) -> State:
         model, share = self._advance(self.anchor, interval), interval / ANCHOR_LAG
-        error = rotation_vector(model.attitude.inverse() @ measured.attitude)
+        error = rotation_vector(model.attitude.turn_to(measured.attitude))
         attitude = model.attitude @ from_rotation_vector(error * share)
-        velocity = model.velocity_world + (measured.velocity_world - model.velocity_world) * share
-        return State(0, measured.position, attitude, velocity, self.response.rate)
+        velocity = model.velocity_world.towards(measured.velocity_world, share)
+        return make(State, (0, measured.position, attitude, velocity, self.response.rate))

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from multicopter_attitude.control.algebra import GRAVITY, UP, Quat, Vec3, clip
+from multicopter_attitude.control.algebra import GRAVITY, UP, Quat, Vec3, clip, make
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import angle_of, rotation_vector, tilt_of
 
@@ -46,7 +46,7 @@ class Forecast(NamedTuple):
 
 
 def surprise(expected: State, position: Vec3, attitude: Quat) -> Surprise:
-    return Surprise(position - expected.position, expected.attitude.inverse() @ attitude)
+    return make(Surprise, (position - expected.position, expected.attitude.turn_to(attitude)))
 
 
 def objection(off: Surprise, angle: float = 0.0, distance: float = 0.0) -> str:

@@ -3,7 +3,7 @@
 import math
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.control.algebra import ZERO, Real, Vec3, choose, maximum, minimum
+from multicopter_attitude.control.algebra import ZERO, Real, Vec3, choose, make, maximum, minimum
 from multicopter_attitude.estimation import estimator
 from multicopter_attitude.snapshot import Stateful
 
@@ -38,15 +38,16 @@ class CommandResponse(Stateful):
     def best_rate(self, measured: Vec3, interval: float) -> Vec3:
         """Quick changes from the commands, which have no noise, and slow ones from the poses."""
         keep = math.exp(-interval / estimator.RATE_LAG)
-        self.measurable_rate = self.rate + (self.measurable_rate - self.rate) * keep
+        self.measurable_rate = self.rate.towards(self.measurable_rate, keep)
         news = measured - self.measurable_rate - self.departure
         share = maximum(
             1.0 - math.exp(-interval / DEPARTURE_LAG), minimum(news.norm() / DISOBEYS, 1.0) ** 4
         )
-        self.departure = self.departure + news * share
+        self.departure = self.departure.plus(news, share)
         return self.rate + self.departure
 
     def advance(self, step: float) -> None:
         tilt, yaw = 1.0 - math.exp(-step / RATE_LAG), 1.0 - math.exp(-step / self._yaw_lag)
-        self.rate = self.rate + (self.rate_command - self.rate).times((tilt, tilt, yaw))
+        (p, q, r), (x, y, z) = self.rate, self.rate_command
+        self.rate = make(Vec3, (p + (x - p) * tilt, q + (y - q) * tilt, r + (z - r) * yaw))
         self.thrust += (self.thrust_command - self.thrust) * (1.0 - math.exp(-step / THRUST_LAG))
