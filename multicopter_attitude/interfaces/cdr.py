@@ -9,7 +9,7 @@ import struct
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from multicopter_attitude.control.algebra import ZERO, Quat, Vec3
+from multicopter_attitude.control.algebra import ZERO, Quat, Vec3, rotated
 from multicopter_attitude.control.cascade import Reference, State, Wrench
 from multicopter_attitude.crazyflie.wire import Command
 from multicopter_attitude.interfaces.messages import Acceleration, Diagnostic, Pose, Rates, rebuild
@@ -17,7 +17,7 @@ from multicopter_attitude.interfaces.messages import Acceleration, Diagnostic, P
 LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 _COUNT, _STAMP, _HEADER = struct.Struct("<I"), struct.Struct("<4siI"), struct.Struct("<iII")
 _SIX, _SEVEN = struct.Struct("<6d"), struct.Struct("<7d")
-_COVARIANCE = bytes(36 * 8)
+_COVARIANCE = 36 * 8
 _LEVELS = {"info": 0, "warning": 1, "error": 2}
 
 
@@ -43,6 +43,15 @@ def _stamp(stamp: int) -> bytes:
     return _STAMP.pack(LITTLE_ENDIAN, stamp // 1_000_000_000, stamp % 1_000_000_000)
 
 
+def _packer(names: bytes, layout: str) -> Callable[[int, tuple[float, ...]], bytes]:
+    """For a message of a stamp, these fixed bytes, and then numbers in this `struct` layout."""
+    names = _before_doubles(names)
+    pack = struct.Struct(f"{_STAMP.format}{len(names)}s{layout}").pack
+    return lambda stamp, numbers: pack(
+        LITTLE_ENDIAN, stamp // 1_000_000_000, stamp % 1_000_000_000, names, *numbers
+    )
+
+
 def _header(data: bytes) -> tuple[int, int]:
     """The stamp, and the offset that follows the frame's name."""
     if data[1] != 1:
@@ -60,10 +69,6 @@ def _at_doubles(offset: int) -> int:
     return offset + (4 - offset) % 8  # Alignment counts from after the first four bytes.
 
 
-def _pack_pose(position: Vec3, attitude: Quat) -> bytes:
-    return _SEVEN.pack(*position, attitude[1], attitude[2], attitude[3], attitude[0])
-
-
 def _unpack_pose(data: bytes, offset: int) -> tuple[Vec3, Quat]:
     x, y, z, i, j, k, w = _SEVEN.unpack_from(data, offset)
     return Vec3(x, y, z), Quat(w, i, j, k)
@@ -78,13 +83,13 @@ def _stamped_pair(
     name: str, frame: str, parts: Callable[[Any], Any], whole: Callable[[int, Vec3, Vec3], Any]
 ) -> Codec:
     """A header and two vectors."""
-    fixed = _before_doubles(_string(frame))
+    pack = _packer(_string(frame), "6d")
 
     def decode(data: bytes) -> Any:
         stamp, offset = _header(data)
         return whole(stamp, *_unpack_pair(data, _at_doubles(offset)))
 
-    return Codec(name, lambda value: _stamp(value[0]) + fixed + _SIX.pack(*parts(value)), decode)
+    return Codec(name, lambda value: pack(value[0], parts(value)), decode)
 
 
 def _twist_fields(command: Command) -> tuple[float, ...]:
@@ -127,34 +132,32 @@ def stamped_command(body: str) -> Codec:
 
 
 def pose(world: str) -> Codec:
-    fixed = _before_doubles(_string(world))
+    pack = _packer(_string(world), "7d")
+
+    def encode(value: Pose) -> bytes:
+        stamp, position, (w, x, y, z) = value
+        return pack(stamp, (*position, x, y, z, w))
 
     def decode(data: bytes) -> Pose:
         stamp, offset = _header(data)
         return Pose(stamp, *_unpack_pose(data, _at_doubles(offset)))
 
-    return Codec(
-        "geometry_msgs/msg/PoseStamped",
-        lambda value: _stamp(value[0]) + fixed + _pack_pose(value[1], value[2]),
-        decode,
-    )
+    return Codec("geometry_msgs/msg/PoseStamped", encode, decode)
 
 
 def state(world: str, body: str) -> Codec:
     """Odometry has its twist in the body frame."""
-    fixed = _before_doubles(_string(world) + _string(body))
+    pack = _packer(_string(world) + _string(body), f"7d{_COVARIANCE}x6d{_COVARIANCE}x")
 
     def encode(value: State) -> bytes:
-        stamp, position, attitude, velocity, rate = value
-        twist = _SIX.pack(*attitude.unrotate(velocity), *rate)
-        place = _pack_pose(position, attitude)
-        return b"".join((_stamp(stamp), fixed, place, _COVARIANCE, twist, _COVARIANCE))
+        stamp, position, (w, x, y, z), velocity, rate = value
+        return pack(stamp, (*position, x, y, z, w, *rotated(-w, x, y, z, velocity), *rate))
 
     def decode(data: bytes) -> State:
         stamp, offset = _header(data)
         offset = _at_doubles(sum(_count(data, offset)))
         position, attitude = _unpack_pose(data, offset)
-        velocity, rate = _unpack_pair(data, offset + _SEVEN.size + len(_COVARIANCE))
+        velocity, rate = _unpack_pair(data, offset + _SEVEN.size + _COVARIANCE)
         return State(stamp, position, attitude, attitude.rotate(velocity), rate)
 
     return Codec("nav_msgs/msg/Odometry", encode, decode)
@@ -163,15 +166,11 @@ def state(world: str, body: str) -> Codec:
 def reference(world: str, body: str) -> Codec:
     """One joint and one point. A missing velocity or acceleration reads as zero."""
     one = _COUNT.pack(1)
-    fixed, single = (
-        _before_doubles(_string(world) + one + _string(body) + one + one),
-        one + bytes(4),
-    )
+    pack = _packer(_string(world) + one + _string(body) + one + one, "7d I4x6d I4x6d 8x")
 
     def encode(value: Reference) -> bytes:
-        place = _pack_pose(value[1], value[2])
-        rates, changes = _SIX.pack(*value[3], *value[4]), _SIX.pack(*value[5], *value[6])
-        return b"".join((_stamp(value[0]), fixed, place, single, rates, single, changes, bytes(8)))
+        stamp, position, (w, x, y, z), velocity, rate, linear, angular = value
+        return pack(stamp, (*position, x, y, z, w, 1, *velocity, *rate, 1, *linear, *angular))
 
     def decode(data: bytes) -> Reference:
         stamp, offset = _header(data)

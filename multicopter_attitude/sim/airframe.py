@@ -13,6 +13,9 @@ from multicopter_attitude.control.algebra import (
     Real,
     Vec3,
     anywhere,
+    make,
+    product,
+    rotated,
     sqrt,
     where,
 )
@@ -25,6 +28,14 @@ STEP = 0.002
 GROUND_EFFECT_HEIGHT = 0.06
 """Metres at which the ground effect is half of that on the floor."""
 _ON_ITS_BACK = Quat(0.0, 1.0, 0.0, 0.0)
+_TOPPLED = math.radians(60.0)
+Motion = tuple[int, Sequence[Real], Sequence[Real], Sequence[Real], Sequence[Real]]
+
+
+def state_of(motion: Motion) -> State:
+    stamp, position, attitude, velocity, rate = motion
+    pose = make(Vec3, position), make(Quat, attitude)
+    return make(State, (stamp, *pose, make(Vec3, velocity), make(Vec3, rate)))
 
 
 class Airframe:
@@ -35,17 +46,19 @@ class Airframe:
     ) -> None:
         sim, preset = config.sim, preset_of(config)
         condition = condition or condition_of(config, str(sim.seed))
-        self.state = start
+        self.motion: Motion = start
+        """`state` as plain tuples, which are much cheaper to make in every step."""
         self.rotors: Sequence[Real] = (0.0, 0.0, 0.0, 0.0)
         """Rotor speeds, in units whose square is the force in N."""
         self.thrust: Real = 0.0
         """Of all four, in N, without the ground effect."""
-        self.specific_force_body = start.attitude.unrotate(LIFT)
-        """What an accelerometer feels, in m/s^2."""
+        self._felt: Sequence[Real] = start.attitude.unrotate(LIFT)
         self.mass = config.vehicle.mass * sim.mass_scale
         self.on_floor: Real = False
         self._floor = floor
-        self._inertia = config.vehicle.inertia
+        jx, jy, jz = config.vehicle.inertia
+        self._per_torque = STEP / jx, STEP / jy, STEP / jz
+        self._gyroscopic = jy - jz, jz - jx, jx - jy
         self._lever = preset.arm / math.sqrt(2.0)
         self._twist = preset.torque_per_force
         self._offset = condition.centre_of_mass
@@ -53,6 +66,25 @@ class Airframe:
         self.set_motor_lag(sim.motor_lag)
         hover_speeds = 4.0 * math.sqrt(self.mass * GRAVITY / 4.0)
         self._drag = Vec3(*preset.drag) * (-sim.drag_scale / hover_speeds / self.mass)
+
+    @property
+    def state(self) -> State:
+        if type(self.motion) is not State:
+            self.motion = state_of(self.motion)
+        return self.motion
+
+    @state.setter
+    def state(self, state: State) -> None:
+        self.motion = state
+
+    @property
+    def specific_force_body(self) -> Vec3:
+        """What an accelerometer feels, in m/s^2."""
+        return Vec3(*self._felt)
+
+    @specific_force_body.setter
+    def specific_force_body(self, felt: Vec3) -> None:
+        self._felt = felt
 
     def set_motor_lag(self, lag: Real) -> None:
         """The time constant of rotor speed. It may differ across a batch."""
@@ -67,7 +99,7 @@ class Airframe:
     def step(self, forces: Sequence[Real]) -> None:
         """Advances by STEP. `forces` are those at which the motors would settle."""
         # Component by component: this is the simulator's inner loop.
-        stamp, (x, y, z), attitude, velocity, (p, q, r) = self.state
+        stamp, (x, y, z), attitude, velocity, (p, q, r) = self.motion
         s1, s2, s3, s4 = self.rotors
         f1, f2, f3, f4 = forces
         g1, g2, g3, g4 = sqrt(f1) - s1, sqrt(f2) - s2, sqrt(f3) - s3, sqrt(f4) - s4
@@ -87,44 +119,45 @@ class Airframe:
             height = (z - self._floor) / GROUND_EFFECT_HEIGHT
             thrust = thrust * (1.0 + self._ground_effect / (1.0 + height * height))
 
-        jx, jy, jz = self._inertia
-        p1 = p + (STEP / jx) * (torque_x + (jy - jz) * q * r)
-        q1 = q + (STEP / jy) * (torque_y + (jz - jx) * r * p)
-        r1 = r + (STEP / jz) * (torque_z + (jx - jy) * p * q)
+        (kx, ky, kz), (gx, gy, gz) = self._per_torque, self._gyroscopic
+        p1 = p + kx * (torque_x + gx * q * r)
+        q1 = q + ky * (torque_y + gy * r * p)
+        r1 = r + kz * (torque_z + gz * p * q)
         k = 0.25 * STEP
-        turn = Quat(1.0, k * (p + p1), k * (q + q1), k * (r + r1))
+        a, b, c, d = product(attitude, (1.0, k * (p + p1), k * (q + q1), k * (r + r1)))
+        k = 1.0 / sqrt(a * a + b * b + c * c + d * d)
+        turned = k * a, k * b, k * c, k * d
 
-        (u, v, w), (dx, dy, dz), k = attitude.unrotate(velocity), self._drag, s1 + s2 + s3 + s4
-        self.specific_force_body = Vec3(u * dx * k, v * dy * k, w * dz * k + thrust / self.mass)
-        (u, v, w), (ax, ay, az) = velocity, attitude.rotate(self.specific_force_body)
+        (a, b, c, d), (dx, dy, dz), k = attitude, self._drag, s1 + s2 + s3 + s4
+        u, v, w = rotated(-a, b, c, d, velocity)
+        self._felt = u * dx * k, v * dy * k, w * dz * k + thrust / self.mass
+        (u, v, w), (ax, ay, az) = velocity, rotated(a, b, c, d, self._felt)
         u1, v1, w1 = u + ax * STEP, v + ay * STEP, w + (az - GRAVITY) * STEP
         k = 0.5 * STEP
-        position = Vec3(x + (u + u1) * k, y + (v + v1) * k, z + (w + w1) * k)
-        self.state = State(
-            stamp, position, (attitude @ turn).normalized(), Vec3(u1, v1, w1), Vec3(p1, q1, r1)
-        )
+        position = x + (u + u1) * k, y + (v + v1) * k, z + (w + w1) * k
+        self.motion = stamp, position, turned, (u1, v1, w1), (p1, q1, r1)
         if self._floor is not None:
             self.on_floor = position[2] <= self._floor
             if anywhere(self.on_floor):
-                self._rest_on_floor(attitude)
+                self._rest_on_floor(make(Quat, attitude))
 
-    def _rest_on_floor(self, attitude: Quat) -> None:
+    def _rest_on_floor(self, before: Quat) -> None:
         """No bounce and no sliding. Beyond 60 degrees of tilt the vehicle falls on its back."""
-
-        def pick(resting: Sequence[Real], free: Sequence[Real]) -> Sequence[Real]:
-            if self.on_floor is True:
-                return resting
-            return [where(self.on_floor, a, b) for a, b in zip(resting, free, strict=True)]
-
-        state, upright = self.state, from_yaw(yaw_of(attitude))
-        toppled = tilt_of(attitude) > math.radians(60.0)
-        lying = [where(toppled, a, b) for a, b in zip(_ON_ITS_BACK, upright, strict=True)]
-        self.state = State(
-            state.stamp,
-            Vec3(*pick((*state.position[:2], self._floor), state.position)),
-            Quat(*pick(lying, state.attitude)),
-            Vec3(*pick(ZERO, state.velocity_world)),
-            Vec3(*pick(ZERO, state.rate_body)),
+        (stamp, position, attitude, velocity, rate), down = self.motion, self.on_floor
+        lying = _pick(tilt_of(before) > _TOPPLED, _ON_ITS_BACK, from_yaw(yaw_of(before)))
+        position = _pick(down, (position[0], position[1], self._floor), position)
+        w, x, y, z = attitude = _pick(down, lying, attitude)
+        self.motion = (
+            stamp,
+            position,
+            attitude,
+            _pick(down, ZERO, velocity),
+            _pick(down, ZERO, rate),
         )
-        felt = self.state.attitude.unrotate(LIFT)
-        self.specific_force_body = Vec3(*pick(felt, self.specific_force_body))
+        self._felt = _pick(down, rotated(-w, x, y, z, LIFT), self._felt)
+
+
+def _pick(condition: Real, a: Sequence[Real], b: Sequence[Real]) -> Sequence[Real]:
+    if type(condition) is bool:
+        return a if condition else b
+    return [where(condition, *pair) for pair in zip(a, b, strict=True)]

@@ -64,6 +64,8 @@ class Faults:
 
     def active(self, now: float) -> dict[str, float]:
         """The kinds in force, each with the seconds for which it has been."""
+        if not self._faults:
+            return {}
         # The nudge makes a fault that starts and ends on frames cover a whole number of them.
         time = now - self.first_thrust + 1e-6
         active = {f.kind: time - f.start for f in self._faults if f.start <= time < f.end}

@@ -20,6 +20,8 @@ PATIENCE = 10.0
 """Seconds that a mission waits for the vehicle to become ready."""
 _STREAMS = ("pose", "state", "reference", "acceleration", "wrench", "rate_log", "tick")
 """What a hung node misses. All else waits for it, as in a queue of ROS."""
+_UNSERVED = frozenset((*_STREAMS, "truth", "sent"))
+"""Most messages are of these kinds, which `_serve` has nothing to do with."""
 Listener = Callable[[str, float, str, Any], None]
 """Hears vehicle, time, kind and value of all that is emitted."""
 
@@ -112,15 +114,16 @@ class VehicleNodes:
         return reply
 
     def _drain(self) -> None:
-        flight, queue = self._flight, self._queue
+        flight, queue, recorded = self._flight, self._queue, self._recorded
+        bag, listener = flight.bag, flight.listener
         while queue:
             kind, value = queue.popleft()
-            topic = self._recorded.get(kind)
-            if topic and flight.bag:
-                flight.bag.write(topic.name, flight.stamp, topic.codec.encode(value))
-            if flight.listener:
-                flight.listener(self.config.name, flight.now, kind, value)
-            if not self._serve(kind, value):
+            if bag and kind in recorded:
+                topic = recorded[kind]
+                bag.write(topic.name, flight.stamp, topic.codec.encode(value))
+            if listener:
+                listener(self.config.name, flight.now, kind, value)
+            if kind in _UNSERVED or not self._serve(kind, value):
                 for core in self._takers.get(kind, ()):
                     self._hand(core, kind, value)
 
@@ -184,7 +187,7 @@ class OfflineFlight:
     def step(self) -> None:
         """Goes on to the next pose or timer tick."""
         tick = self._ticks / self._rate
-        self.now = min(tick, *(stack.vehicle.next_event() for stack in self.stacks))
+        self.now = min(tick, *[stack.vehicle.next_event() for stack in self.stacks])
         self.stamp = self.epoch + round(1e9 * self.now)
         for stack in self.stacks:
             stack.advance(self.now, self._ticks if self.now == tick else None)

@@ -45,9 +45,9 @@ class Plant:
         self._sim = config.sim
 
     def step(self, can_fly: bool = True, level: bool = False, idle_share: float = 0.0) -> None:
-        state = self.airframe.state
-        gyro = self.gyro.sense(state.rate_body, self._noise.vector(self._gyro_noise))
-        self.counts = self.stabilizer.step(gyro, state.attitude, can_fly, level)
+        _, _, attitude, _, rate_body = self.airframe.motion
+        gyro = self.gyro.sense(rate_body, self._noise.components(self._gyro_noise))
+        self.counts = self.stabilizer.step(gyro, attitude, can_fly, level)
         k = 1.0
         if self.battery:
             k, self.supply = self.battery.step(self.airframe.thrust), self.battery.smoothed
@@ -58,6 +58,5 @@ class Plant:
     def measure(self, state: State) -> tuple[Vec3, Quat]:
         """The pose of `state` as the cameras see it."""
         wobble = from_rotation_vector(self._noise.vector(self._sim.attitude_noise))
-        return state.position + self._noise.vector(
-            self._sim.position_noise
-        ), state.attitude @ wobble
+        shift = self._noise.vector(self._sim.position_noise)
+        return state.position + shift, state.attitude @ wobble

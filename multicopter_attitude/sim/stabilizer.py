@@ -5,16 +5,17 @@ pitch. It shares no code with the bridge's conversion, so that a wrong sign ther
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from multicopter_attitude.control.algebra import (
     ZERO,
-    Quat,
     Real,
     Vec3,
     anywhere,
     atan2,
     clip,
+    make,
     maximum,
     sqrt,
     where,
@@ -93,7 +94,7 @@ class Gyro:
     """The sensor's 116 Hz lag and the firmware's two-pole 80 Hz filter. It reads in deg/s."""
 
     def __init__(self, rate_body: Vec3 = ZERO, bias: Vec3 = ZERO) -> None:
-        self._bias = bias
+        self._bias = tuple(bias)
         w = math.tan(math.pi * 80.0 * STEP)
         scale = 1.0 + math.sqrt(2.0) * w + w * w
         self._b = w * w / scale
@@ -103,16 +104,19 @@ class Gyro:
         self.reading = rate_body * _DEGREES
         self._memory = [(value, *(value / (4.0 * self._b),) * 2) for value in self.reading]
 
-    def sense(self, rate_body: Vec3, noise: Vec3) -> Vec3:
-        reading, (a1, a2), memory = [], self._a, self._memory
-        for axis in (0, 1, 2):
-            sensed, one, two = memory[axis]
-            sensed = sensed + (rate_body[axis] * _DEGREES - sensed) * self._follow
-            new = sensed + _DEGREES * (noise[axis] + self._bias[axis]) - a1 * one - a2 * two
-            reading.append(self._b * (new + 2.0 * one + two))
-            memory[axis] = (sensed, new, one)
-        self.reading = Vec3(*reading)
+    def sense(self, rate_body: Sequence[Real], noise: Sequence[Real]) -> Vec3:
+        (p, q, r), (x, y, z), (bx, by, bz) = rate_body, noise, self._bias
+        axis = self._axis
+        self.reading = make(Vec3, (axis(0, p, x + bx), axis(1, q, y + by), axis(2, r, z + bz)))
         return self.reading
+
+    def _axis(self, axis: int, rate: Real, error: Real) -> Real:
+        sensed, one, two = self._memory[axis]
+        a1, a2 = self._a
+        sensed = sensed + (rate * _DEGREES - sensed) * self._follow
+        new = sensed + _DEGREES * error - a1 * one - a2 * two
+        self._memory[axis] = sensed, new, one
+        return self._b * (new + 2.0 * one + two)
 
 
 class Stabilizer:
@@ -122,8 +126,7 @@ class Stabilizer:
         self.parameters = boot_parameters(preset)
         self.packet = Packet()
         self.thrust_locked: Real = True
-        self.rate_demand = ZERO
-        """The log variables controller.rollRate, pitchRate and yawRate."""
+        self._logged_demand: Sequence[Real] = ZERO
         self._heading: Real = 0.0
         self._angle = [
             _Pid(f"pid_attitude.{a}", i) for a, i in zip(_AXES, (20, 20, 360), strict=True)
@@ -132,6 +135,11 @@ class Stabilizer:
             _Pid(f"pid_rate.{a}", i) for a, i in zip(_AXES, (33.3, 33.3, 166.7), strict=True)
         ]
         self.configure({})
+
+    @property
+    def rate_demand(self) -> Vec3:
+        """The log variables controller.rollRate, pitchRate and yawRate."""
+        return make(Vec3, self._logged_demand)
 
     def configure(self, values: dict[str, int | float]) -> None:
         self.parameters.update(values)
@@ -142,11 +150,14 @@ class Stabilizer:
 
     def receive(self, packet: Packet) -> None:
         """After boot, thrust counts only once a packet has asked for none."""
-        self.thrust_locked = self.thrust_locked & (packet.thrust != 0.0)
-        ignored = self.thrust_locked | (packet.thrust < 1000.0)
-        self.packet = packet._replace(thrust=where(ignored, 0.0, clip(packet.thrust, 0.0, 60000.0)))
+        roll, pitch, yaw, thrust = packet
+        self.thrust_locked = self.thrust_locked & (thrust != 0.0)
+        thrust = where(self.thrust_locked | (thrust < 1000.0), 0.0, clip(thrust, 0.0, 60000.0))
+        self.packet = make(Packet, (roll, pitch, yaw, thrust))
 
-    def step(self, gyro: Vec3, attitude: Quat, can_fly: bool = True, level: bool = False) -> Motors:
+    def step(
+        self, gyro: Vec3, attitude: Sequence[Real], can_fly: bool = True, level: bool = False
+    ) -> Motors:
         """The four thrust commands in counts. `level` is the supervisor's level-out."""
         packet = self.packet if can_fly else _NO_PACKET
         # Of the other controllers we model only what matters here: they have no rate mode, and
@@ -154,7 +165,7 @@ class Stabilizer:
         is_pid = self.parameters["stabilizer.controller"] == 1
         demand = self._demand(packet, attitude, level or not is_pid)
         if is_pid:
-            self.rate_demand = demand
+            self._logged_demand = demand
         roll_pid, pitch_pid, yaw_pid = self._rate
         roll = 0.5 * clip(roll_pid.update(demand[0], gyro[0]), -32767.0, 32767.0)
         pitch = 0.5 * clip(pitch_pid.update(demand[1], -gyro[1]), -32767.0, 32767.0)
@@ -169,24 +180,24 @@ class Stabilizer:
         right, left = thrust - roll, thrust + roll
         return right + pitch + yaw, right - pitch - yaw, left - pitch + yaw, left + pitch - yaw
 
-    def _demand(self, packet: Packet, attitude: Quat, level: bool) -> Vec3:
+    def _demand(self, packet: Packet, attitude: Sequence[Real], level: bool) -> Sequence[Real]:
         parameters, (roll_pid, pitch_pid, yaw_pid) = self.parameters, self._angle
-        roll, pitch = (0.0, 0.0) if level else packet[:2]
+        roll, pitch, yaw, _ = _NO_PACKET if level else packet
         if level or parameters["flightmode.stabModeRoll"]:
             roll = roll_pid.update(roll, _legacy_euler(attitude).x)
         if level or parameters["flightmode.stabModePitch"]:
             pitch = pitch_pid.update(pitch, _legacy_euler(attitude).y)
         if not level:
             absolute = parameters["flightmode.stabModeYaw"]
-            self._heading = packet.yaw if absolute else self._heading - packet.yaw * STEP
+            self._heading = yaw if absolute else self._heading - yaw * STEP
             if anywhere(abs(self._heading) > 180.0):
                 self._heading = wrap(self._heading, 180.0)
         if yaw_pid.kp or yaw_pid.ki or yaw_pid.kd:
-            return Vec3(roll, pitch, yaw_pid.update(self._heading, _legacy_euler(attitude).z, True))
-        return Vec3(roll, pitch, yaw_pid.kff * self._heading)
+            return roll, pitch, yaw_pid.update(self._heading, _legacy_euler(attitude).z, True)
+        return roll, pitch, yaw_pid.kff * self._heading
 
 
-def _legacy_euler(attitude: Quat) -> Vec3:
+def _legacy_euler(attitude: Sequence[Real]) -> Vec3:
     """Roll, pitch and yaw in degrees, as a perfect on-board estimator gives them: nose up is +."""
     w, x, y, z = attitude
     side, up = 2.0 * (w * x + y * z), 1.0 - 2.0 * (x * x + y * y)
@@ -201,8 +212,7 @@ class MotorDriver:
     """Battery compensation, the cap on PWM, and the force that results."""
 
     def __init__(self, preset: Preset) -> None:
-        self._preset = preset
-        c0, c1, c2, c3 = preset.force_curve
+        self._curve = c0, c1, c2, c3 = preset.force_curve
         # The curve as t^3 + 3 p t = 2 q with t = volts + shift, for Cardano's formula.
         self._shift = c2 / (3.0 * c3)
         self._p = c1 / (3.0 * c3) - self._shift**2
@@ -239,5 +249,5 @@ class MotorDriver:
         return forces
 
     def _force_at(self, volts: Real) -> Real:
-        c0, c1, c2, c3 = self._preset.force_curve
+        c0, c1, c2, c3 = self._curve
         return c0 + volts * (c1 + volts * (c2 + volts * c3))

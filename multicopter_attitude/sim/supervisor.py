@@ -43,7 +43,7 @@ class Supervisor:
     @property
     def obeys(self) -> bool:
         """Whether set-points reach the motors. They already do while it is still arming."""
-        return self.can_fly or self.state == "arming"
+        return self.state in _CAN_FLY or self.state == "arming"
 
     @property
     def info(self) -> int:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import preset_of, simulated_start
-from multicopter_attitude.control.algebra import GRAVITY
+from multicopter_attitude.control.algebra import GRAVITY, make
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import from_yaw, tilt_of
 from multicopter_attitude.crazyflie.telemetry import LOG_RATE, RateLog, VehicleStatus
@@ -21,7 +21,7 @@ from multicopter_attitude.estimation.estimator import coast
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.interfaces.messages import Task
 from multicopter_attitude.sim import supervisor
-from multicopter_attitude.sim.airframe import STEP
+from multicopter_attitude.sim.airframe import STEP, state_of
 from multicopter_attitude.sim.condition import condition_of
 from multicopter_attitude.sim.faults import Faults
 from multicopter_attitude.sim.hand import Carrier
@@ -168,7 +168,7 @@ class SimVehicle:
     def _run_until(self, until: float) -> None:
         plant, airframe, firmware = self.plant, self.plant.airframe, self.supervisor
         while (self._steps + 1) * STEP <= until + 1e-9:
-            now, before, was_down = self._steps * STEP, airframe.state, airframe.on_floor
+            now, before, was_down = self._steps * STEP, airframe.motion, airframe.on_floor
             room = PACKETS_A_STEP
             while self._uplink and self._uplink[0][0] <= now + 1e-9:
                 if "radio_stall" in self._active or not room:
@@ -178,16 +178,21 @@ class SimVehicle:
                 room -= 1
                 plant.stabilizer.receive(self._uplink.popleft()[1])
                 firmware.packet_at = now
-            idle = IDLE_SHARE if self._brushless and firmware.obeys else 0.0
-            plant.step(firmware.obeys, firmware.state == "level_out", idle)
+            obeys = firmware.obeys
+            idle = IDLE_SHARE if self._brushless and obeys else 0.0
+            plant.step(obeys, firmware.state == "level_out", idle)
             self._steps += 1
             if self.hand:
-                self._carry(self.hand, before)
-            elif airframe.on_floor and not was_down and before.velocity_world.z < -0.05:
-                speed, tilt = before.velocity_world.norm(), tilt_of(before.attitude)
-                self.touchdowns.append(Touchdown(now, speed, tilt))
+                self._carry(self.hand, state_of(before))
+            elif airframe.on_floor and not was_down:
+                self._touch_down(now, state_of(before))
             if self._steps % _TRUTH_STEPS == 0:
                 self._slow_tasks()
+
+    def _touch_down(self, now: float, before: State) -> None:
+        if before.velocity_world.z < -0.05:
+            speed, tilt = before.velocity_world.norm(), tilt_of(before.attitude)
+            self.touchdowns.append(Touchdown(now, speed, tilt))
 
     def _carry(self, hand: Carrier, before: State) -> None:
         if carried := hand.carry(before):
@@ -198,7 +203,8 @@ class SimVehicle:
     def _slow_tasks(self) -> None:
         now, plant = self.time, self.plant
         self._active = self.faults.active(now)
-        self._outputs.append(("truth", State(self._epoch + round(1e9 * now), *self.state[1:])))
+        truth = make(State, (self._epoch + round(1e9 * now), *self.state[1:]))
+        self._outputs.append(("truth", truth))
         if self._steps % _SUPERVISOR_STEPS == 0:
             self._power()
             self.supervisor.update(
