@@ -88,7 +88,7 @@ def write_csv(columns: dict[str, Array], file: TextIO) -> None:
     texts = [name for name, values in columns.items() if values.dtype == object]
     numbers = [name for name in columns if name not in texts]
     pattern = ",".join("%.6f" if name in ("t", "t_bag") else "%.10g" for name in numbers)
-    cells = {text: "," + _cell(text) for name in texts for text in set(columns[name])}
+    cells = {text: "," + text_cell(text) for name in texts for text in set(columns[name])}
     file.write(",".join(numbers + texts) + "\n")
     count = len(columns["t"])
     with progress("Writing", count, " rows") as bar:
@@ -144,7 +144,7 @@ def _named(names: tuple[str, ...], values: Array) -> dict[str, Array]:
     return dict(zip(names, values.T, strict=False))
 
 
-def _cell(text: str) -> str:
+def text_cell(text: str) -> str:
     """Text that a spreadsheet will not take for a formula."""
     if text.lstrip().startswith(("=", "+", "-", "@")):
         text = "'" + text

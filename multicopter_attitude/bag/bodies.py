@@ -39,11 +39,13 @@ def load_bodies(
     return bodies
 
 
-def one_body(bag: Bag, name: str | None, config: Config | None, option: str = "--body") -> Body:
-    """With its true states, if it was simulated. `option` is how the user names a body."""
+def one_body(
+    bag: Bag, name: str | None, config: Config | None, option: str = "--body", truth: bool = True
+) -> Body:
+    """`option` is how the user names a body."""
     names = [] if name else list(bag.configs)
     if len(names) < 2:
-        bodies = load_bodies(bag, name, config, truth=True)
+        bodies = load_bodies(bag, name, config, truth)
         names = [body.name for body in bodies]
     if len(names) > 1:
         listed = ", ".join(names)

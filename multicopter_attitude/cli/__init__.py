@@ -30,6 +30,7 @@ VERBS = {
     "play": "Play a bag into live position and attitude nodes, to watch with ROS tools.",
     "report": "Explain a bag in one HTML page.",
     "export": "Write one body's estimated state as CSV.",
+    "experiment": "Fly one mission under several laws, and write a paper's table and figure.",
     "paper": "Compute and draw the paper's figures.",
     "throws": "Fly a campaign of simulated throws.",
     "animate": "Draw one simulated throw under several laws, as a GIF.",

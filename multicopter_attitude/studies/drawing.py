@@ -14,13 +14,22 @@ _STYLES = {
     "proportional_tilt": ("#0072B2", "--"),
     "predictive_tilt": ("#CC79A7", "-"),
 }
-_OWN_COLOURS = ("#000000", "#56B4E9", "#999999")
+_OWN_COLOURS: tuple[str, ...] = (
+    "#000000",
+    "#56B4E9",
+    "#999999",
+    "#332288",
+    "#882255",
+    "#999933",
+    "#44AA99",
+)
+_OWN_COLOURS += ("#8C510A", "#AA4499", "#117733")
 
 
 def style(law: str, laws: Sequence[str] = ()) -> dict[str, Any]:
     """How to draw `law`. The user's own laws take their colours by their order in `laws`."""
     own = [name for name in (*laws, law) if name not in _STYLES]
-    colour, dashes = _STYLES.get(law) or (_OWN_COLOURS[own.index(law) % 3], ":")
+    colour, dashes = _STYLES.get(law) or (_OWN_COLOURS[own.index(law) % len(_OWN_COLOURS)], ":")
     return {"color": colour, "linestyle": dashes, "label": law}
 
 

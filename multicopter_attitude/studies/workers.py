@@ -30,13 +30,13 @@ def core_count() -> int:
 class Workers:
     """A context manager. `throws` is the most that will be flown, for the progress bar."""
 
-    def __init__(self, throws: int, count: int | None = None) -> None:
+    def __init__(self, throws: int, count: int | None = None, unit: str = "throw") -> None:
         # A forked child would inherit the locks of the progress bar's thread.
         context = multiprocessing.get_context("spawn")
         self._count = count or core_count()
         self._flown = context.Value("d", 0.0)
         self._pool = ProcessPoolExecutor(self._count, context, _start, (self._flown,))
-        self._bar = tqdm(total=throws, unit="throw", mininterval=0.2 if sys.stderr.isatty() else 2)
+        self._bar = tqdm(total=throws, unit=unit, mininterval=0.2 if sys.stderr.isatty() else 2)
 
     def __enter__(self) -> "Workers":
         return self
@@ -49,9 +49,13 @@ class Workers:
         self._bar.close()
 
     def fly(self, batches: Sequence[Batch]) -> list[Outcomes]:
-        if len(batches) == 1 or self._count == 1:
-            return [fly(batch, self._advance) for batch in batches]
-        pending = futures = [self._pool.submit(fly, batch, _report) for batch in batches]
+        return self.map(fly, batches)
+
+    def map(self, job: Callable[[Any, Callable[[float], None]], Any], items: Sequence[Any]) -> Any:
+        """`job` gets an item, and a function to count its work by, which raises to call it off."""
+        if len(items) == 1 or self._count == 1:
+            return [job(item, self._advance) for item in items]
+        pending = futures = [self._pool.submit(job, item, _report) for item in items]
         while pending:
             done, rest = wait(pending, timeout=0.2)
             self._advance(0.0)
@@ -63,7 +67,8 @@ class Workers:
     def _advance(self, throws: float) -> None:
         with self._flown.get_lock():
             self._flown.value += throws
-        self._bar.update(round(self._flown.value) - self._bar.n)
+        if more := round(self._flown.value) - self._bar.n:
+            self._bar.update(more)
 
 
 def each(job: Callable[[Any], Any], items: Sequence[Any], unit: str) -> list[Any]:

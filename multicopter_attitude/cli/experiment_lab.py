@@ -1,0 +1,129 @@
+"""An experiment on live nodes: one `fly` at a time, each on the operator's word."""
+
+import argparse
+import json
+import signal
+import subprocess
+import sys
+import tempfile
+import termios
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from multicopter_attitude.config import Config, flatten
+from multicopter_attitude.errors import InputError
+from multicopter_attitude.launching.resources import require_ros
+from multicopter_attitude.studies.experiments.design import LAB, Experiment, Run
+from multicopter_attitude.studies.experiments.folder import ExperimentFolder
+
+GO, AGAIN, QUIT, CHANGED = "go", "again", "quit", "changed"
+_NOT_FLOWN = ("refused", "interrupted")
+"""These say nothing of the law."""
+
+
+def add_live_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("in the lab").add_argument
+    add("--lab", action="store_true", help="fly on live nodes, each flight on your word")
+    add("--sim", action="store_true", help="with --lab: rehearse that on a simulated vehicle")
+    add("--flights-per-battery", type=int, metavar="N", help="ask for a new battery so often")
+    add("--crazyswarm2", action="store_true", help="start Crazyswarm2 for each flight")
+    add("--vrpn", metavar="HOST[:PORT]", help="start vrpn_mocap for each flight")
+
+
+def fly_live(
+    args: argparse.Namespace, folder: ExperimentFolder, experiment: Experiment, mission: Path
+) -> None:
+    """Until all flights are flown, or the operator quits."""
+    runs = experiment.runs()
+    if all(map(folder.outcome, runs)):
+        return
+    if experiment.kind == LAB and not sys.stdin.isatty():
+        raise InputError("A real flight needs an operator: standard input must be a terminal.")
+    require_ros(real_vehicle=experiment.kind == LAB)
+    options = ["--sim"] * (experiment.kind != LAB) + ["--crazyswarm2"] * args.crazyswarm2
+    options += [f"--vrpn={args.vrpn}"] * (args.vrpn is not None) + [f"--mission={mission}"]
+    last: Run | None = None
+    on_battery, battery_low = 0, False
+    while run := next((run for run in runs if not folder.outcome(run)), None):
+        if battery_low or on_battery >= (args.flights_per_battery or len(runs) ** 2):
+            if _ask("Change the battery.", {CHANGED: "once it is done"}) == QUIT:
+                return
+            on_battery, battery_low = 0, False
+        words = {GO: "to fly it"} | ({AGAIN: "to set the last flight aside"} if last else {})
+        what = f"Flight {runs.index(run) + 1} of {len(runs)} is {run.law}, repeat {run.repeat}."
+        word = _ask(f"{what} Put the vehicle on its mark, and stand clear.", words)
+        if word == QUIT:
+            return
+        if word == AGAIN and last:
+            folder.set_aside(last)
+            last = None
+            continue
+        folder.set_aside(run)  # What a killed experiment may have left.
+        outcome, reason, signalled = _fly(experiment.config_of(run), folder.bag(run), options)
+        _say(f"{run.law}: {outcome}. {reason}")
+        if outcome in _NOT_FLOWN:
+            folder.set_aside(run)
+            _say("That flight does not count, and comes again.")
+        else:
+            folder.finish(run, outcome, reason)
+        if signalled:
+            raise KeyboardInterrupt
+        last = None if outcome in _NOT_FLOWN else run
+        on_battery += outcome != "refused"
+        battery_low = outcome != "landed" and "battery" in reason
+        if outcome in ("crashed", "stopped"):
+            _say("Check the vehicle and its propellers, and reboot it.")
+
+
+def _say(text: str) -> None:
+    print(text.strip(), file=sys.stderr, flush=True)
+
+
+def _ask(text: str, words: dict[str, str]) -> str:
+    """It takes a whole word, typed after the question, so that no stray key starts a flight."""
+    words = words | {QUIT: "to pause the experiment"}
+    choices = ", or ".join(f"'{word}' {meaning}" for word, meaning in words.items())
+    _say(text)
+    while True:
+        if sys.stdin.isatty():
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)
+        _say(f"Type {choices}:")
+        word = (sys.stdin.readline() or QUIT).strip().lower()
+        if word in words:
+            return word
+
+
+def _fly(config: Config, bag: Path, options: list[str]) -> tuple[str, str, bool]:
+    """The outcome, its reason, and whether a signal came. `fly` has the terminal and its keys."""
+    from multicopter_attitude.nodes.common.base import END_SIGNALS
+
+    values = {k: list(v) if isinstance(v, tuple) else v for k, v in flatten(config).items()}
+    signals: list[int] = []
+    child: subprocess.Popen[str] | None = None
+
+    def on_signal(number: int, _: Any) -> None:
+        signals.append(number)
+        if child:
+            child.terminate()  # It lands. A second Ctrl-C reaches it from the terminal.
+
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
+        yaml.safe_dump({"/**": {"ros__parameters": values}}, file)
+        file.flush()
+        words = [sys.executable, "-m", "multicopter_attitude", "fly", "--json", "--with-parent"]
+        words += [*options, f"--params={file.name}", f"--out={bag}"]
+        before = {number: signal.signal(number, on_signal) for number in END_SIGNALS}
+        try:
+            child = subprocess.Popen(words, stdout=subprocess.PIPE, text=True)
+            if signals:
+                child.terminate()
+            printed = child.communicate()[0]
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
+    result = json.loads(printed or "{}")
+    if child.returncode == 2 and not signals:
+        raise InputError(result.get("error", "`fly` could not start."))
+    unheard = f"`fly` has ended with status {child.returncode}."
+    return result.get("outcome", "interrupted"), result.get("reason", unheard), bool(signals)

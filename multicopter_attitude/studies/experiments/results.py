@@ -1,0 +1,63 @@
+"""What an experiment has measured, flight by flight."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from multicopter_attitude.analysis.signals import Cycles
+from multicopter_attitude.analysis.steps import NOT_REACHED, FlightSteps, StepResult, steps_of
+from multicopter_attitude.bag.bodies import one_body
+from multicopter_attitude.bag.reader import Bag
+from multicopter_attitude.errors import InputError
+
+
+class FlightResult(NamedTuple):
+    law: str
+    repeat: int
+    bag: str
+    draws: dict[str, Any]
+    result: FlightSteps
+    code_hash: str = ""
+    damaged: bool = False
+
+
+class Results(NamedTuple):
+    title: str
+    laws: list[str]
+    """The others are compared with the first."""
+    steps: list[str]
+    flights: list[FlightResult]
+    paired: bool
+    """Whether the flights of one repeat had more in common than others."""
+    notes: list[str]
+    """Sentences on what was flown and varied."""
+
+
+def cycles_of(bag: Bag, vehicle: str | None = None) -> Cycles:
+    body = one_body(bag, vehicle, None, "--vehicle", truth=False) if bag.configs else None
+    if not (body and body.config):
+        raise InputError(f"{bag.path} is not one of our flights, and has no reference to go by.")
+    with np.errstate(all="ignore"):
+        return Cycles(body, body.config)
+
+
+def without_figures(steps: Sequence[str], outcome: str, reason: str) -> FlightSteps:
+    """For a flight whose bag holds nothing to measure."""
+    rest = [StepResult(label, NOT_REACHED, {}) for label in steps[1:]]
+    return FlightSteps(outcome, reason, [StepResult(steps[0], outcome, {}), *rest])
+
+
+def measured(cycles: Cycles, steps: Sequence[str], told: tuple[str, str] | None) -> FlightSteps:
+    with np.errstate(all="ignore"):
+        return steps_of(cycles, steps, told)
+
+
+def warnings_of(flights: Sequence[FlightResult]) -> list[str]:
+    notes = []
+    if len(hashes := {flight.code_hash for flight in flights} - {""}) > 1:
+        notes.append(f"The flights were made with {len(hashes)} different versions of the package.")
+    if damaged := [Path(flight.bag).name for flight in flights if flight.damaged]:
+        notes.append(f"These bags are damaged, and count with what survives: {', '.join(damaged)}.")
+    return notes
