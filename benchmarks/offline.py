@@ -38,16 +38,20 @@ def one_cycle() -> float:
     return timeit.timeit(cycle, number=20_000) / 20_000
 
 
-def simulate() -> float:
-    """Flown seconds per second of the whole command, from its start to its exit."""
+def simulate(mission: str = "") -> float:
+    """Flown seconds per second of the whole command, from its start to its exit.
+
+    Without the name of a mission it flies FLIGHT.
+    """
     from multicopter_attitude.bag.reader import open_bag
 
     with tempfile.TemporaryDirectory() as folder:
         with open(f"{folder}/flight.yaml", "w") as file:
             file.write(FLIGHT)
-        command = [sys.executable, "-m", "multicopter_attitude", "simulate", "--mission", file.name]
+        words = ["simulate", f"--mission={mission or file.name}", f"--out={folder}/bag"]
+        command = [sys.executable, "-m", "multicopter_attitude", *words]
         start = time.perf_counter()
-        subprocess.run([*command, f"--out={folder}/bag"], check=True, capture_output=True)
+        subprocess.run(command, check=True, capture_output=True)
         seconds = time.perf_counter() - start
         bag = open_bag(f"{folder}/bag")
         *_, (_, end, _) = bag.messages(["/cf1/sim/truth"])
@@ -59,14 +63,14 @@ def main() -> int:
     rounds = []
     for _ in range(ROUNDS):
         rotorpy = peers.measure("rotorpy", peers.rotorpy_closed_loop, 20.0, 1)
-        rounds.append((rotorpy["update"], rotorpy["speed"], simulate(), one_cycle()))
-    update, theirs, ours, cycle = map(statistics.median, zip(*rounds, strict=True))
+        long, short = simulate(), simulate("hover")
+        rounds.append((rotorpy["update"], one_cycle(), rotorpy["speed"], long, short))
+    update, cycle, theirs, long, short = map(statistics.median, zip(*rounds, strict=True))
     times = f"{1e6 * cycle:.0f} us against {1e6 * update:.0f} us"
-    speeds = f"{ours:.1f} against {theirs:.1f} times real time"
-    met = [
-        judge("Control maths over SE3Control.update", cycle / update, "<=", 1 / 3, times),
-        judge("simulate over RotorPy's closed loop", ours / theirs, ">=", 3, speeds),
-    ]
+    met = [judge("Control maths over SE3Control.update", cycle / update, "<=", 1 / 3, times)]
+    for name, ours in (("simulate", long), ("simulate --mission hover", short)):
+        speeds = f"{ours:.1f} against {theirs:.1f} times real time"
+        met.append(judge(f"{name} over RotorPy's closed loop", ours / theirs, ">=", 3, speeds))
     return 0 if all(met) else 1
 
 
