@@ -14,11 +14,11 @@ import zstandard
 from mcap import records
 from mcap.data_stream import RecordBuilder
 from mcap.opcode import Opcode
-from mcap.writer import MCAP0_MAGIC
 
 from multicopter_attitude.bag.spool import Spool
 
 CHUNK_BYTES = 2**20
+_MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")
 """Every record begins with its kind and the length of the rest."""
 _MESSAGE = struct.Struct("<BQHIQQ")
@@ -31,7 +31,7 @@ class McapOutput:
 
     def __init__(self, path: Path, profile: str, library: str) -> None:
         self._file = path.open("xb")
-        self._file.write(MCAP0_MAGIC + _packed([records.Header(profile, library)]))
+        self._file.write(_MAGIC + _packed([records.Header(profile, library)]))
         self._schemas: list[records.Schema] = []
         self._channels: list[records.Channel] = []
         self._metadata: list[records.MetadataIndex] = []
@@ -103,7 +103,7 @@ class McapOutput:
             summary += data
         # The footer ends in a checksum of the summary and of its own other fields.
         summary += _packed([*offsets, records.Footer(start, start + len(summary), 0)])[:-4]
-        self._file.write(summary + struct.pack("<I", zlib.crc32(summary)) + MCAP0_MAGIC)
+        self._file.write(summary + struct.pack("<I", zlib.crc32(summary)) + _MAGIC)
         self._file.close()
 
     def _write_chunk(self) -> None:

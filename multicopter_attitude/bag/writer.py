@@ -1,5 +1,6 @@
 """Writes a flight as a rosbag2 directory with one MCAP file."""
 
+import functools
 import json
 import time
 from collections.abc import Sequence
@@ -8,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from rosbags.interfaces import QosDurability, QosHistory, QosLiveliness, QosReliability
 
 from multicopter_attitude import __version__
 from multicopter_attitude.bag.mcap_output import McapOutput
@@ -99,7 +99,7 @@ class BagWriter:
         definition, digest = (stored_types()[kind][key] for key in ("definition", "hash"))
         if kind not in self._schemas:
             self._schemas[kind] = self._mcap.add_schema(kind, "ros2msg", definition.encode())
-        profiles = _yaml([_profile(topic)])
+        profiles = _profiles(topic.depth, topic.reliable, topic.latched)
         details = {"offered_qos_profiles": profiles, "topic_type_hash": digest}
         channel = self._mcap.add_channel(topic.name, "cdr", self._schemas[kind], details)
         self._channels[topic.name] = channel
@@ -136,20 +136,21 @@ class BagWriter:
         }
 
 
-def _profile(topic: Topic) -> dict[str, Any]:
-    reliability = QosReliability.RELIABLE if topic.reliable else QosReliability.BEST_EFFORT
-    durability = QosDurability.TRANSIENT_LOCAL if topic.latched else QosDurability.VOLATILE
-    return {
-        "history": QosHistory.KEEP_LAST.value,
-        "depth": topic.depth,
-        "reliability": reliability.value,
-        "durability": durability.value,
+@functools.cache
+def _profiles(depth: int, reliable: bool, latched: bool) -> str:
+    """The numbers are those of rmw/types.h."""
+    profile = {
+        "history": 1,  # Keep the last.
+        "depth": depth,
+        "reliability": 1 if reliable else 2,
+        "durability": 1 if latched else 2,
         "deadline": dict(_NEVER),
         "lifespan": dict(_NEVER),
-        "liveliness": QosLiveliness.AUTOMATIC.value,
+        "liveliness": 1,  # Automatic.
         "liveliness_lease_duration": dict(_NEVER),
         "avoid_ros_namespace_conventions": False,
     }
+    return _yaml([profile])
 
 
 def _yaml(tree: Any) -> str:

@@ -1,12 +1,11 @@
 """`simulate`: the flight and the bag of `fly --sim`, without ROS."""
 
 import argparse
+import atexit
 import gc
 import sys
 import time
 from typing import Any
-
-from tqdm import tqdm
 
 from multicopter_attitude.bag.background import BackgroundWriter
 from multicopter_attitude.bag.writer import claim_path
@@ -16,6 +15,24 @@ from multicopter_attitude.cli.flights import add_flight_arguments, flight_result
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.sim.faults import parse_fault
 from multicopter_attitude.sim.offline import OfflineFlight
+
+
+class _Progress:
+    """The events, and on a terminal the time flown. tqdm would be a tenth of the start-up."""
+
+    def __init__(self) -> None:
+        self._on_terminal = sys.stderr.isatty()
+
+    def hear(self, vehicle: str, now: float, kind: str, value: Any) -> None:
+        if kind == "event":
+            self.count("")
+            print(f"{now:7.2f} s  {vehicle}: {value.text}", file=sys.stderr)
+        elif kind == "diagnostic":
+            self.count(f"{int(now)} s flown")
+
+    def count(self, text: str) -> None:
+        if self._on_terminal:
+            print(f"\r{text:<20}\r", end="", file=sys.stderr, flush=True)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,21 +47,15 @@ def run(args: argparse.Namespace) -> Result:
     told = tell(plan.configs, plan.missions)
     epoch = time.time_ns()
     bag = BackgroundWriter(plan.bag, plan.configs, epoch)
-    progress = tqdm(bar_format="{n} s flown", leave=False, disable=None)
-
-    def show(vehicle: str, now: float, kind: str, value: Any) -> None:
-        if kind == "event":
-            progress.write(f"{now:7.2f} s  {vehicle}: {value.text}", file=sys.stderr)
-        elif kind == "diagnostic":
-            progress.update(int(now) - progress.n)
-
-    flight = OfflineFlight(plan.configs, plan.missions, bag, show, epoch)
+    progress = _Progress()
+    flight = OfflineFlight(plan.configs, plan.missions, bag, progress.hear, epoch)
+    atexit.register(gc.freeze)  # Or Python searches all objects for cycles as it exits.
     gc.disable()  # A flight makes millions of tuples and no cycles, so collecting only costs time.
     try:
         flight.run()
     finally:
         gc.enable()
-        progress.close()
+        progress.count("")
         bag.close()
     for stack in flight.stacks:
         flown = flight.now - stack.vehicle.faults.first_thrust

@@ -2,7 +2,6 @@
 
 import importlib
 import inspect
-from importlib.metadata import entry_points
 from typing import Any
 
 from multicopter_attitude.control.ground_check import check_controller as check_controller
@@ -32,6 +31,8 @@ def create_controller(name: str, **parameters: Any) -> Controller:
 
 def check_name(name: str) -> dict[str, Any]:
     """Refuses a name that can be no law's, and imports nothing. Returns the entry points."""
+    from importlib.metadata import entry_points  # Late: it is slow, and most laws are built in.
+
     installed = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
     if name not in (*BUILT_IN_LAWS, *installed) and ":" not in name:
         known = [*BUILT_IN_LAWS, *installed]
