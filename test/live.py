@@ -115,7 +115,7 @@ class LiveFlight(Watcher):
             self.process = (
                 self.terminal.process if keys else subprocess.Popen(words, **options, **alone)
             )
-        self._consoles = []
+        self._consoles, self._scripts = [], []
         self._known, self._preferred = {}, False
         self.domain = int(self.environment.get("ROS_DOMAIN_ID") or self._printed_domain())
         super().__init__(self.domain)
@@ -148,6 +148,14 @@ class LiveFlight(Watcher):
         self._consoles.append(Terminal(words, stdout=subprocess.PIPE, env=environment))
         return self._consoles[-1]
 
+    def script(self, *arguments):
+        """A user's Python script in this flight's domain. It ends with the flight."""
+        environment = self.environment | {"ROS_DOMAIN_ID": str(self.domain)}
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        words = [sys.executable, *map(str, arguments)]
+        self._scripts.append(subprocess.Popen(words, env=environment, text=True, **pipes))
+        return self._scripts[-1]
+
     def result_of(self, console):
         self.until(lambda: console.process.poll() is not None)
         return console.process.returncode, json.loads(console.process.stdout.read())
@@ -161,13 +169,13 @@ class LiveFlight(Watcher):
     def status(self, vehicle="cf1"):
         messages = self.seen[f"/{vehicle}/control/status"]
         if messages and not self._preferred:
-            self._prefer()
+            self._preferred = True
+            self.prefer(*self.processes())
         return json.loads(messages[-1].data) if messages else {}
 
-    def _prefer(self):
+    def prefer(self, *pids):
         """Where we may: on a slow machine, another test's start-up would starve this flight."""
-        self._preferred = True
-        for pid in self.processes():
+        for pid in pids:
             with contextlib.suppress(OSError):
                 for thread in os.listdir(f"/proc/{pid}/task"):
                     os.setpriority(os.PRIO_PROCESS, int(thread), -5)
@@ -231,6 +239,9 @@ class LiveFlight(Watcher):
             if alive(pid):
                 os.kill(pid, signal.SIGKILL)
         self.process.wait()
+        for script in self._scripts:
+            with script:
+                script.kill()
         for terminal in filter(None, (self.terminal, *self._consoles)):
             terminal.close()
         super().__exit__()

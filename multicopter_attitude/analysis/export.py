@@ -12,6 +12,7 @@ from multicopter_attitude.analysis.estimation import estimate
 from multicopter_attitude.analysis.remembered import memory_columns
 from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.bag.bodies import one_body
+from multicopter_attitude.bag.growth import is_growing
 from multicopter_attitude.bag.motive_bodies import ToldConfig
 from multicopter_attitude.bag.progress import progress
 from multicopter_attitude.bag.reader import open_bag
@@ -47,7 +48,8 @@ def load(
     with np.errstate(all="ignore"):
         found = one_body(opened, body, config, "body=")
         columns = columns_of(found)
-    for sentence in (*opened.damage, *found.notes):
+    damage = [] if is_growing(opened.path) else opened.damage  # As for a script's live flight.
+    for sentence in (*damage, *found.notes):
         warnings.warn(sentence, stacklevel=2)
     return columns
 

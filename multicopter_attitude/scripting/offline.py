@@ -96,10 +96,9 @@ class OfflineLink:
             self._flight.close()
 
     def _hear(self, vehicle: str, now: float, kind: str, value: Any) -> None:
-        if vehicle == self._name and (kind in self.pilot.INPUTS or kind == "controller"):
+        if vehicle == self._name and kind in self.pilot.INPUTS:
             self.latest[kind], self._news = value, True
-            if kind != "controller":
-                self.pilot.handle(kind, now, value)
+            self.pilot.handle(kind, now, value)
 
     def _carry_out(self) -> None:
         for kind, value in self.pilot.take_outputs():

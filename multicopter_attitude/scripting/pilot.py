@@ -33,7 +33,11 @@ CALM_SPEED, BRAKING = 0.25, 4.0
 class ScriptPilot(Pilot):
     """Each order is a generator, which yields whenever it has to wait for more input."""
 
-    INPUTS: ClassVar[dict[str, Any]] = Pilot.INPUTS | {"state": State, "grant": Grant}
+    INPUTS: ClassVar[dict[str, Any]] = Pilot.INPUTS | {
+        "state": State,
+        "grant": Grant,
+        "controller": str,
+    }
 
     def __init__(self, config: Config, name: str, timeout: float, since: int = 0) -> None:
         """`since` is the stamp at which it joins. What happened before is not its business."""
@@ -49,7 +53,9 @@ class ScriptPilot(Pilot):
         self._launch: tuple[int, float] | None = None
         """From asking for a take-off until it is down: its number, and when it is overdue."""
         self._let_go_at: float | None = None
-        self._heading: float | None = None
+        self._heading = 0.0
+        """The yaw that was last asked for."""
+        self._law = config.controller
         self._begun, self._kind = 0, ""
 
     @property
@@ -57,13 +63,20 @@ class ScriptPilot(Pilot):
         return self._launch is not None
 
     def _handlers(self) -> Handlers:
-        return super()._handlers() | {"state": self._on_state, "grant": self._on_grant}
+        return super()._handlers() | {
+            "state": self._on_state,
+            "grant": self._on_grant,
+            "controller": self._on_controller,
+        }
 
     def _on_state(self, now: float, state: State) -> None:
         self.state = state
 
     def _on_grant(self, now: float, grant: Grant) -> None:
         self._grant = grant
+
+    def _on_controller(self, now: float, law: str) -> None:
+        self._law = law
 
     def _on_event(self, now: float, event: Event) -> None:
         if event.stamp >= self._since:
@@ -142,8 +155,6 @@ class ScriptPilot(Pilot):
         self._mark("track")
         if with_yaw:
             self._heading = point.yaw
-        elif self._heading is None:
-            self._heading = yaw_of(self.state.attitude)
         motion = point.velocity, Vec3(0.0, 0.0, point.yaw_rate), point.acceleration, ZERO
         attitude = from_yaw(self._heading)
         self._emit("input_reference", Reference(0, point.position, attitude, *motion))
@@ -253,7 +264,10 @@ class ScriptPilot(Pilot):
         return ()
 
     def _order(self, task: Task) -> int:
-        self._heading = None
+        if task.yaw is not None:
+            self._heading = task.yaw
+        elif task.kind == "takeoff":
+            self._heading = yaw_of(self.state.attitude)
         return super()._order(task)
 
     def _ask(self, kind: str, value: Any) -> Steps:
@@ -265,9 +279,14 @@ class ScriptPilot(Pilot):
             if value == "takeoff" and self._reply:
                 self._launch = None
             raise
-        if kind == "set_parameters":
-            with contextlib.suppress(InputError):  # Others may have changed what it rests on.
-                self._config = changed(self._config, value[1])
+
+    def _set(self, values: Mapping[str, Any]) -> Steps:
+        """It lasts until a cycle has passed under the new values, which so has this step."""
+        yield from super()._set(values)
+        with contextlib.suppress(InputError):  # Others may have changed what they rest on.
+            self._config = changed(self._config, values)
+        stamp, law = self.state.stamp, values.get("controller", self._law)
+        yield from self._wait(lambda: self.state.stamp > stamp and self._law == law, REPLY_TIMEOUT)
 
     def _take(self) -> Steps:
         """On the ground the lease lapses in a pause, so this comes before each take-off."""

@@ -97,7 +97,7 @@ class ScriptedVehicle:
     def ticks(self, seconds: float) -> Iterator[float]:
         """Yields the time from 0 to `seconds`, once in each control cycle.
 
-        A live loop that is too slow skips cycles. After the loop, the vehicle brakes and hovers.
+        A live loop that is too slow skips cycles. The vehicle then hovers where the loop ends.
         """
         self._require_open()
         return self._ticks(argument("seconds", number, seconds, 0.0, MAX_SECONDS, "s"))

@@ -1,0 +1,96 @@
+"""Scripts on live nodes. They share one flight, since each would take seconds to start."""
+
+import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from live import LiveFlight
+from test_scripts import EXAMPLE, assert_example_flown
+from verbs import run
+
+import multicopter_attitude as ma
+
+pytestmark = [pytest.mark.live, pytest.mark.alone]
+CF1 = "lab/cf1"
+TRACKER = """
+import rclpy, multicopter_attitude as ma
+rclpy.init()  # Its handler of Ctrl-C shuts every context of the process down.
+connect = ma.connect
+input()
+with connect("lab/cf1", timeout=2, wait=60) as cf:
+    cf.takeoff(0.3)
+    place = cf.position
+    for t in cf.ticks(600):
+        cf.track(place)
+"""
+
+
+def start_tracking(flight, script):
+    follows = flight.codes(CF1).count("follow")
+    flight.prefer(script.pid)
+    print(file=script.stdin, flush=True)
+    flight.until(lambda: flight.codes(CF1).count("follow") > follows or script.poll() is not None)
+    assert script.poll() is None, script.stderr.read()
+
+
+def last_words(flight, script):
+    flight.until(lambda: script.poll() is not None)
+    return script.stderr.read().strip().rpartition("\n")[2]
+
+
+def refusal(**options):
+    with pytest.raises((ma.Refused, ma.InputError)) as raised:
+        ma.connect(**{"vehicle": CF1, "wait": 60} | options)
+    return str(raised.value)
+
+
+def test_scripts_fly_one_after_another_and_each_ends_on_the_ground(tmp_path, monkeypatch):
+    arguments = [
+        "--mission=none",
+        "--set=flight.landing_speed=0.7",
+        "--ros-args",
+        "-r",
+        "__ns:=/lab",
+    ]
+    with LiveFlight(tmp_path, *arguments, vehicles=[CF1]) as flight:
+        monkeypatch.setenv("ROS_DOMAIN_ID", str(flight.domain))
+        stalling, interrupted = flight.script("-c", TRACKER), flight.script("-c", TRACKER)
+        flight.until_ready(CF1)
+
+        handler = signal.getsignal(signal.SIGINT)
+        with ThreadPoolExecutor() as pool:
+            assert "'vehicle.mass' cannot change" in refusal(set={"vehicle.mass": 0.035})
+            options = {"out": flight.bag, "set": {"controller": "rotation_vector"}, "wait": 60}
+            with pool.submit(ma.connect, CF1, timeout=600, **options).result() as cf:
+                assert "Another script" in refusal()
+                assert (cf.bag, cf.mode, cf.controller) == (flight.bag, "idle", "rotation_vector")
+        assert signal.getsignal(signal.SIGINT) is handler
+
+        start_tracking(flight, stalling)
+        os.kill(stalling.pid, signal.SIGSTOP)
+        flight.until(lambda: "landed" in flight.codes(CF1))
+        assert flight.codes(CF1)[-3:] == ["follow_silent", "script_lost", "landed"]
+        os.kill(stalling.pid, signal.SIGCONT)
+        assert "Failsafe: " in last_words(flight, stalling)
+
+        start_tracking(flight, interrupted)
+        os.kill(interrupted.pid, signal.SIGINT)
+        assert last_words(flight, interrupted) == "KeyboardInterrupt"
+        flight.until(lambda: flight.codes(CF1).count("landed") == 2)
+        assert flight.codes(CF1).count("script_lost") == 1
+
+        example = flight.script(EXAMPLE, CF1)
+        flight.prefer(example.pid)
+        assert (last_words(flight, example), example.returncode) == ("", 0)
+        assert f"Bag: {flight.bag}" in example.stdout.read()
+        flight.process.send_signal(signal.SIGINT)
+        assert flight.result()[1]["outcome"] == "landed"
+    columns = ma.load(flight.bag)
+    last = columns["t"] > columns["t"][columns["mode"] == "arming"][-1]
+    assert_example_flown({name: values[last] for name, values in columns.items()})
+    assert run("replay", flight.bag)[0] == 0
+
+
+def test_without_a_flight_it_says_what_to_start():
+    assert "Start `multicopter-attitude fly --mission none`" in refusal(wait=0.2)
