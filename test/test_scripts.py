@@ -134,6 +134,19 @@ def test_a_failsafe_raises_at_the_next_tick_and_in_every_later_order(tmp_path):
             cf.takeoff()
 
 
+def test_a_law_that_fails_ends_the_flight_rather_than_pass_for_another(tmp_path):
+    values = {"controller": "own_laws:Flawed", "controller_params.flaw": "raises_in_flight"}
+    values |= {"sim.condition": "ideal", "sim.attitude_noise": 1e-5, "sim.gyro_noise": 0}
+    with (
+        pytest.raises(ma.Failsafe, match="oops") as raised,
+        ma.simulate(out=tmp_path / "a", set=values) as cf,
+    ):
+        cf.takeoff(0.3)
+        for _ in cf.ticks(3):
+            cf.track([0, 0, 0.3], yaw=-1.0)
+    assert (raised.value.code, cf.mode) == ("controller_failed", "idle")
+
+
 def test_ctrl_c_waits_for_the_end_of_the_cycle_and_lands(tmp_path, monkeypatch):
     step, finished = OfflineFlight.step, []
 

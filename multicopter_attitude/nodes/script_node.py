@@ -33,11 +33,19 @@ class ScriptClient(VehicleClient):
         shell.subscribe(topics["state"], partial(self._hear, "state"), backlog=1)
         obey_fleet(shell, config.namespace, "land", partial(self._hear, "cancel", None))
 
+    def under_fly(self) -> bool:
+        """`fly` has a node of its own, for some seconds before its vehicles have any."""
+        return any(
+            name.partition("_")[0] == "operator" and place == self._node.get_namespace()
+            for name, place in self._node.get_node_names_and_namespaces()
+        )
+
     def lacking(self) -> list[str]:
         """The topics and services on which the flight has not been reached yet."""
         node, topics = self._node, self._topics
         needed = ["status", "state", "controller", *PARAMETERS]
-        needed += ["bag"] * bool(node.publishers_on(topics["recorder_heartbeat"].name))
+        if self.under_fly() or node.publishers_on(topics["recorder_heartbeat"].name):
+            needed.append("bag")
         names = [topics[kind].name for kind in needed if kind not in self.latest]
         names += [c.srv_name for c in self._clients.values() if not c.service_is_ready()]
         return names + [topics["task"].name] * (not self._tasks.get_subscription_count())
@@ -78,10 +86,6 @@ class ScriptNode(BaseNode):
                 if topic.endswith(end) and self.count_publishers(topic)
             }
         )
-
-    def fly_present(self) -> bool:
-        """`fly` has a node of its own for some seconds before its vehicles have any."""
-        return any(name.partition("_")[0] == "operator" for name in self.get_node_names())
 
     def close(self) -> None:
         self._leaving = True

@@ -26,6 +26,8 @@ from multicopter_attitude.scripting.pilot import ScriptPilot
 from multicopter_attitude.scripting.vehicle import ScriptedVehicle
 
 TICK = 0.05
+DISCOVERY = 4.0
+"""Seconds. Fast DDS may tell of an older node only every 3 s."""
 STARTING = 20.0
 """Seconds that a flight which has been found gets for the rest of its nodes to start."""
 LAST_WORDS = 0.6
@@ -39,7 +41,7 @@ def connect(
     set: Mapping[str, Any] | None = None,
     params: File | Iterable[File] = (),
     timeout: float = DEFAULT_TIMEOUT,
-    wait: float = 4.0,
+    wait: float = DISCOVERY,
 ) -> ScriptedVehicle:
     """A vehicle of the flight that runs in this ROS domain, as from `fly --mission none`.
 
@@ -61,8 +63,8 @@ def connect(
     require_ros(real_vehicle=False)
     link = LiveLink(Config(name, namespace=namespace), timeout, wait)
     try:
-        _require_free(link)
         _require_same(link, values, bag)
+        _require_free(link)
     except BaseException:
         link.close()
         raise
@@ -71,7 +73,7 @@ def connect(
 
 def _require_free(link: "LiveLink") -> None:
     name, mode = link.config.name, link.latest["status"].mode
-    if link.config.mission:
+    if link.config.mission not in ("", "none"):
         raise Refused(
             f"{name} was started to fly the mission {link.config.mission}. For a script, start "
             "it with `--mission none`."
@@ -105,7 +107,7 @@ class LiveLink:
         told["attitude"] = told["attitude"] | {"controller": self.latest["controller"]}
         self.config = as_flown(vehicle, told)
         self.pilot = ScriptPilot(self.config, self._name, timeout, self.latest["state"].stamp)
-        self._ran = False
+        self._ran = self._cut_off = False
 
     @property
     def latest(self) -> Mapping[str, Any]:
@@ -137,7 +139,7 @@ class LiveLink:
         try:
             while lacking := node.client.lacking():
                 found, waited = node.vehicles(), time.monotonic() - began
-                starting = not found and node.fly_present()
+                starting = not found and node.client.under_fly()
                 if path not in found and not starting and waited > wait:
                     raise Refused(_not_found(path, found, node.context.get_domain_id()))
                 if waited > max(wait, STARTING):
@@ -169,12 +171,18 @@ class LiveLink:
         except Exception:
             if self._node.context.ok():
                 raise
-        if not self._node.context.ok():
-            # After the user's own `rclpy.init()`, Ctrl-C shuts all contexts down. We must land.
-            self.pilot.handle("cancel", time.monotonic())
-            ended = self._node
-            self._join(STARTING)
-            ended.close()
+        if not (self._node.context.ok() or self._cut_off):
+            self._rejoin()
+
+    def _rejoin(self) -> None:
+        """After the user's own `rclpy.init()`, Ctrl-C shuts all contexts down. We must land."""
+        ended, self._cut_off = self._node, True
+        self.pilot.handle("cancel", time.monotonic())
+        if self.pilot.in_flight:
+            with contextlib.suppress(Refused):  # The flight's watchdog lands it then.
+                self._join(DISCOVERY)
+                self._cut_off = False
+                ended.close()
 
 
 def _not_found(vehicle: str, found: list[str], domain: int) -> str:
