@@ -62,7 +62,7 @@ setup(
         "ros": ROS_WHEELS,
         "cflib": ["cflib>=0.1.32"],
         # pytest 9.1 and later crash at start-up beside launch_testing.
-        "test": ["pytest>=7,<9.1", "pytest-xdist", "hypothesis", "playwright"],
+        "test": ["pytest>=7,<9.1", "pytest-xdist", "hypothesis", "playwright", "markdown-it-py"],
         "lint": ["ruff", "mypy", "types-PyYAML"],
     },
     entry_points={

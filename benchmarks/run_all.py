@@ -6,6 +6,7 @@ from pathlib import Path
 
 NAMES = (
     "offline",
+    "experiment",
     "latency",
     "stop_key",
     "throws",

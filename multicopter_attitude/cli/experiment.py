@@ -9,8 +9,14 @@ from typing import Any
 
 from multicopter_attitude.cli.bag_files import printable, replacing
 from multicopter_attitude.cli.common import Result, add_config_arguments
-from multicopter_attitude.cli.experiment_lab import add_live_arguments, fly_live
-from multicopter_attitude.cli.experiment_plan import check_laws_fly, check_options, experiment_of
+from multicopter_attitude.cli.experiment_lab import add_live_arguments, fly_live, programs_of
+from multicopter_attitude.cli.experiment_plan import (
+    LIVE_OPTIONS,
+    check_laws_fly,
+    check_options,
+    experiment_of,
+    refuse_options,
+)
 from multicopter_attitude.cli.study import prepare_folder
 from multicopter_attitude.errors import InputError, suggest
 from multicopter_attitude.missions.files import load_mission
@@ -63,8 +69,10 @@ def run(args: argparse.Namespace) -> Result:
         results = tabulate(args.bags, args.laws, args.vehicle)
         steps = _chosen(args.steps, results.steps)
         prepare_folder(args.out)
-        return _write(args.out, results, steps, finished=True)
+        return _write(args, results, steps, finished=True)
     experiment = experiment_of(args) if args.mission else _stored(args)
+    if experiment.kind == SIMULATED:
+        refuse_options(args, LIVE_OPTIONS, "needs --lab")
     with mission_file(experiment.mission) as file:
         mission = load_mission(str(file))
         steps = _chosen(args.steps, mission.labels)
@@ -79,9 +87,9 @@ def run(args: argparse.Namespace) -> Result:
                     fly_live(args, folder, experiment, file)
                 results = complete(folder, experiment, mission)
             except KeyboardInterrupt:
-                print(f"Interrupted. {_how_to_go_on(args.out)}", file=sys.stderr)
+                print(f"Interrupted. {_how_to_go_on(args)}", file=sys.stderr)
                 raise
-            return _write(args.out, results, steps, len(results.flights) == len(experiment.runs()))
+            return _write(args, results, steps, len(results.flights) == len(experiment.runs()))
 
 
 def _stored(args: argparse.Namespace) -> Experiment:
@@ -108,15 +116,18 @@ def _chosen(wanted: list[str] | None, labels: list[str]) -> list[str]:
     return [label for label in labels if not label.endswith(" set")] or labels
 
 
-def _how_to_go_on(out: Path) -> str:
-    return f"To go on: multicopter-attitude experiment --out {shlex.quote(str(out))}"
+def _how_to_go_on(args: argparse.Namespace) -> str:
+    words = ["multicopter-attitude", "experiment", "--out", str(args.out), *programs_of(args)]
+    if args.flights_per_battery:
+        words.append(f"--flights-per-battery={args.flights_per_battery}")
+    return f"To go on: {shlex.join(words)}"
 
 
-def _write(out: Path, results: Results, steps: list[str], finished: bool) -> Result:
+def _write(args: argparse.Namespace, results: Results, steps: list[str], finished: bool) -> Result:
     # Imported here, so that bad input is refused quickly and the flights do not wait for SciPy.
     from multicopter_attitude.studies.experiments import figure, markup, summary, tables
 
-    runs, markdown, latex, pdf = files = [out / name for name in OUTPUTS]
+    runs, markdown, latex, pdf = files = [args.out / name for name in OUTPUTS]
     summed = summary.summarise(results, steps)
     made = tables.tables_of(results, summed)
     texts = tables.runs_csv(results), markup.markdown(made), markup.latex(made)
@@ -137,5 +148,5 @@ def _write(out: Path, results: Results, steps: list[str], finished: bool) -> Res
         }
         for step, laws in summed.items()
     }
-    end = [f"Wrote {', '.join(OUTPUTS)} in {out}"] + [_how_to_go_on(out)] * (not finished)
+    end = [f"Wrote {', '.join(OUTPUTS)} in {args.out}"] + [_how_to_go_on(args)] * (not finished)
     return Result(data, printable("\n".join([texts[1], *end])), ok=finished)

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import signal
 import subprocess
 import sys
@@ -32,6 +33,12 @@ def add_live_arguments(parser: argparse.ArgumentParser) -> None:
     add("--vrpn", metavar="HOST[:PORT]", help="start vrpn_mocap for each flight")
 
 
+def programs_of(args: argparse.Namespace) -> list[str]:
+    """The options that have `fly` start the lab's own programs."""
+    vrpn = [] if args.vrpn is None else [f"--vrpn={args.vrpn}"]
+    return vrpn + (["--crazyswarm2"] if args.crazyswarm2 else [])
+
+
 def fly_live(
     args: argparse.Namespace, folder: ExperimentFolder, experiment: Experiment, mission: Path
 ) -> None:
@@ -42,12 +49,11 @@ def fly_live(
     if experiment.kind == LAB and not sys.stdin.isatty():
         raise InputError("A real flight needs an operator: standard input must be a terminal.")
     require_ros(real_vehicle=experiment.kind == LAB)
-    options = ["--sim"] * (experiment.kind != LAB) + ["--crazyswarm2"] * args.crazyswarm2
-    options += [f"--vrpn={args.vrpn}"] * (args.vrpn is not None) + [f"--mission={mission}"]
+    options = [f"--mission={mission}", *programs_of(args)] + ["--sim"] * (experiment.kind != LAB)
     last: Run | None = None
     on_battery, battery_low = 0, False
     while run := next((run for run in runs if not folder.outcome(run)), None):
-        if battery_low or on_battery >= (args.flights_per_battery or len(runs) ** 2):
+        if battery_low or on_battery >= (args.flights_per_battery or math.inf):
             if _ask("Change the battery.", {CHANGED: "once it is done"}) == QUIT:
                 return
             on_battery, battery_low = 0, False

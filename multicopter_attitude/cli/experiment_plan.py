@@ -4,6 +4,7 @@ import argparse
 import sys
 
 from multicopter_attitude.cli.flights import plan_flight
+from multicopter_attitude.cli.lab import describe, review_fence
 from multicopter_attitude.config import Config, flatten
 from multicopter_attitude.config.derived import check_laws
 from multicopter_attitude.config.values import OWN_PREFIX
@@ -21,26 +22,25 @@ from multicopter_attitude.studies.experiments.inputs import mission_texts
 
 USUAL_REPEATS = 5
 _DESIGN = ("vary", "params", "set", "lab", "sim")
-_LIVE = ("sim", "crazyswarm2", "vrpn", "flights_per_battery")
+LIVE_OPTIONS = ("sim", "crazyswarm2", "vrpn", "flights_per_battery")
+
+
+def refuse_options(args: argparse.Namespace, names: tuple[str, ...], why: str) -> None:
+    """An option that would change nothing is refused, so that nobody believes it did."""
+    for name in names:
+        if getattr(args, name) not in (None, False, []):
+            raise InputError(f"--{name.replace('_', '-')} {why}.")
 
 
 def check_options(args: argparse.Namespace) -> None:
-    """An option that would change nothing is refused, so that nobody believes it did."""
-
-    def refuse(names: tuple[str, ...], why: str) -> None:
-        for name in (name for name in names if getattr(args, name) not in (None, False, [])):
-            raise InputError(f"--{name.replace('_', '-')} {why}.")
-
     if args.bags:
-        refuse((*_DESIGN, *_LIVE, "repeats"), "has no effect on bags that are already flown")
-        return
-    refuse(("vehicle",), "is for --bags. To choose the one that flies, use --set vehicles=NAME")
+        idle = (*_DESIGN, *LIVE_OPTIONS, "repeats")
+        return refuse_options(args, idle, "has no effect on bags that are already flown")
+    refuse_options(args, ("vehicle",), "is for --bags. To fly one, use --set vehicles=NAME")
     if not args.mission:
-        refuse(_DESIGN, "needs --mission: a stored experiment keeps its own settings")
+        refuse_options(args, _DESIGN, "needs --mission: a stored experiment keeps its settings")
     elif not args.laws:
         raise InputError("Give --laws, as in --laws proportional_tilt,predictive_tilt.")
-    elif not args.lab:
-        refuse(_LIVE, "needs --lab")
     if (args.flights_per_battery or 0) < 0:
         raise InputError("--flights-per-battery must not be negative.")
 
@@ -67,6 +67,8 @@ def experiment_of(args: argparse.Namespace) -> Experiment:
             f"{plan.configs[0].name}."
         )
     (config,) = plan.configs
+    if kind == LAB and (findings := review_fence(args, plan.configs)):
+        print(describe(findings), file=sys.stderr)  # `fly` is given every value, so it cannot tell.
     parameters = flatten(config) | {"bag": ""}
     repeats = USUAL_REPEATS if args.repeats is None else args.repeats
     texts = mission_texts(path)

@@ -22,6 +22,7 @@ WIDTH, PANEL_HEIGHT = 3.5, 0.85
 SLOTS_ON_A_PAGE = 36
 """Steps times laws. More would run into one another."""
 _LETTERS = 44
+_UNCLIPPED = {"clip_on": False, "in_layout": False}
 _MARKERS = "os^Dv<>phP"
 # Publishers refuse Type 3 fonts, which are the default.
 _SETTINGS = {"pdf.fonttype": 42, "font.size": 7, "axes.linewidth": 0.6, "text.usetex": False}
@@ -62,7 +63,7 @@ def _page(laws: list[str], summary: Summary) -> Figure:
                 _plot(axis, x, room, own, measure, look)
             if count > len(measures) and own.flown:
                 share = 100.0 * own.outcomes.get(COMPLETED, 0) / len(own.flown)
-                axes[-1].plot(x, share, **look, clip_on=False)
+                axes[-1].plot(x, share, **look, **_UNCLIPPED)
     labels = [f"{measure.title}\n({measure.unit})" for measure in measures] + ["Completed\n(%)"]
     for axis, label in zip(axes, labels, strict=False):
         axis.set(ylabel=label, xlim=(-0.5, len(summary) - 0.5), ylim=(0, None))
@@ -92,14 +93,14 @@ def _plot(axis: Any, x: float, room: float, own: LawSummary, measure: Measure, l
     across = x + room * (np.linspace(-0.3, 0.3, len(values)) if len(values) > 1 else np.zeros(1))
     heights = measure.scale * np.array(list(values.values()))
     done = np.array([own.flown[repeat].outcome == COMPLETED for repeat in values])
-    dots = {"color": look["color"], "clip_on": False}
-    axis.plot(across[done], heights[done], ".", markersize=2, alpha=0.45, mew=0, **dots)
+    dots = {"color": look["color"], **_UNCLIPPED}
+    axis.plot(across[done], heights[done], ".", markersize=3.2, alpha=0.45, mew=0, **dots)
     axis.plot(across[~done], heights[~done], "x", markersize=3, mew=0.6, **dots)
     estimate = own.means[measure.column]
     mean, spread = measure.scale * estimate.mean, measure.scale * estimate.deviation
     if math.isfinite(spread):
         axis.plot([x, x], [mean - spread, mean + spread], color=look["color"], linewidth=0.8)
-    axis.plot(x, mean, **look, clip_on=False)
+    axis.plot(x, mean, **look, **_UNCLIPPED)
 
 
 def _legend(axis: Any, laws: list[str], across: int, troubled: bool) -> None:

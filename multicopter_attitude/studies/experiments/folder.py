@@ -59,7 +59,9 @@ class ExperimentFolder:
     def begin(self, experiment: Experiment) -> None:
         """One that is there already may gain laws and repeats, and must otherwise be the same."""
         if self.is_begun:
-            if difference := _difference(self.read(), experiment):
+            if (stored := self.read()) == experiment:
+                return
+            if difference := _difference(stored, experiment):
                 raise InputError(
                     f"{self.path} holds another experiment: {difference}. Name a new folder, or "
                     "give --out alone to go on with that one."

@@ -80,7 +80,7 @@ def _floats(table: ResultTable) -> Iterator[str]:
         lines = [
             _BEGIN,
             rf"\caption{{{latex_text('Continued.' if first else table.caption)}}}",
-            r"\footnotesize\setlength{\tabcolsep}{4pt}",
+            r"\smallskip\footnotesize\setlength{\tabcolsep}{4pt}",
             rf"\sbox0{{\begin{{tabular}}{{l{'r' * (width - 1)}}}",
             r"\toprule",
             _latex_row(table.titles),

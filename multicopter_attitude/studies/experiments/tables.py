@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from multicopter_attitude.analysis.export import text_cell
@@ -35,6 +35,8 @@ _CAUGHT = (
 )
 _FAILED = "† includes flights that failed in this step, measured up to their failure."
 _FEWER = "(n) says how many are counted, where the others never reached the step or never settled."
+_NOTHING = "\N{EN DASH}"
+Formatter = Callable[[float], str]
 
 
 class ResultTable(NamedTuple):
@@ -80,30 +82,20 @@ def tables_of(results: Results, summary: Summary) -> list[ResultTable]:
     """The means, and with several laws their differences from the first."""
     measures, first = measures_in(summary), results.laws[0]
     titles, units = [m.title for m in measures], [m.unit for m in measures]
+    means: dict[str, list[list[str]]] = {step: [] for step in summary}
+    differences: dict[str, list[list[str]]] = {step: [] for step in summary}
+    for step, laws in summary.items():
+        shown = {m.column: _formatter(m, laws.values()) for m in measures}
+        for law, own in laws.items():
+            cells = [_cell(own.means.get(key), _spread, show) for key, show in shown.items()]
+            means[step].append([law, _outcomes(own), *cells])
+            cells = [_cell(own.differences.get(k), _interval, show) for k, show in shown.items()]
+            differences[step] += [[law, *cells]] * (law != first)
 
-    def rows(estimates: Callable[[LawSummary], dict[str, Estimate]], cell: Any) -> Any:
-        groups: dict[str, dict[str, list[str]]] = {}
-        for step, laws in summary.items():
-            groups[step] = {law: [] for law in laws}
-            for measure in measures:
-                column = {law: estimates(own).get(measure.column) for law, own in laws.items()}
-                digits = _digits([e for e in column.values() if e], measure)
-                for law, estimate in column.items():
-                    groups[step][law].append(_cell(estimate, measure, digits, cell))
-        return groups
-
-    means = {
-        step: [[law, _outcomes(summary[step][law]), *cells] for law, cells in laws.items()]
-        for step, laws in rows(lambda own: own.means, _with_spread).items()
-    }
     caption = [results.title, *results.notes, "Cells are the mean ± the standard deviation.", _KEY]
     caption += [_CAUGHT] * any(step.endswith((" flip", " kick", " throw")) for step in summary)
     tables = [_table(caption, ["Law", "Completed", *titles], ["", "", *units], means)]
     if len(results.laws) > 1:
-        differences = {
-            step: [[law, *cells] for law, cells in laws.items() if law != first]
-            for step, laws in rows(lambda own: own.differences, _with_interval).items()
-        }
         method = "paired by repeat" if results.paired else "not paired"
         interval = "Student's" if results.paired else "Welch's"
         caption = [
@@ -115,10 +107,12 @@ def tables_of(results: Results, summary: Summary) -> list[ResultTable]:
     return tables
 
 
-def _table(caption: list[str], titles: list[str], units: list[str], groups: Any) -> ResultTable:
+def _table(
+    caption: list[str], titles: list[str], units: list[str], groups: dict[str, list[list[str]]]
+) -> ResultTable:
     cells = [cell for rows in groups.values() for row in rows for cell in row[1:]]
     caption += [_FAILED] * any("†" in cell for cell in cells)
-    caption += [_FEWER] * any(cell.rstrip(")0123456789").endswith("(") for cell in cells)
+    caption += [_FEWER] * any(cell.endswith(")") for cell in cells)
     return ResultTable(" ".join(caption), titles, units, groups)
 
 
@@ -127,41 +121,33 @@ def _outcomes(own: LawSummary) -> str:
     return ", ".join([f"{own.outcomes.get(COMPLETED, 0)}/{len(own.flown)}", *sorted(others)])
 
 
-def _digits(estimates: list[Estimate], measure: Measure) -> int:
-    """The same for all laws in a step, with three figures for the largest."""
-    sizes = [abs(measure.scale * e.mean) for e in estimates if math.isfinite(e.mean)]
-    largest = max(sizes, default=0.0)
-    return (
-        min(max(2 - math.floor(math.log10(largest)), 0), 3 if measure.scale == 1 else 2)
-        if largest
-        else 2
-    )
+def _formatter(measure: Measure, laws: Iterable[LawSummary]) -> Formatter:
+    """All laws in a step get the same decimals, which give the largest mean three figures."""
+    means = [own.means[measure.column].mean for own in laws if measure.column in own.means]
+    largest = measure.scale * max((mean for mean in means if math.isfinite(mean)), default=0.0)
+    digits = sum(largest < limit for limit in (100.0, 10.0, 1.0))
+
+    def show(value: float) -> str:
+        rounded = round(measure.scale * value, digits) + 0.0  # The sum drops the sign of a zero.
+        return f"{rounded:.{digits}f}".replace("-", "\N{MINUS SIGN}")
+
+    return show
 
 
-def _cell(estimate: Estimate | None, measure: Measure, digits: int, form: Any) -> str:
+def _cell(
+    estimate: Estimate | None, rest: Callable[[Estimate, Formatter], str], show: Formatter
+) -> str:
     if estimate is None or not estimate.of:
-        return "\N{EN DASH}"
-
-    def shown(value: float) -> str:
-        return f"{round(measure.scale * value, digits) + 0.0:.{digits}f}".replace(
-            "-", "\N{MINUS SIGN}"
-        )
-
-    text = form(estimate, shown) if estimate.counted else "\N{EN DASH}"
-    return (
-        text
-        + "†" * bool(estimate.failed)
-        + f" ({estimate.counted})" * (estimate.counted < estimate.of)
-    )
+        return _NOTHING
+    text = show(estimate.mean) if estimate.counted else _NOTHING
+    text += rest(estimate, show) if math.isfinite(estimate.low) else ""
+    fewer = f" ({estimate.counted})" * (estimate.counted < estimate.of)
+    return text + "†" * bool(estimate.failed) + fewer
 
 
-def _with_spread(estimate: Estimate, shown: Callable[[float], str]) -> str:
-    spread = f" ± {shown(estimate.deviation)}" if math.isfinite(estimate.deviation) else ""
-    return shown(estimate.mean) + spread
+def _spread(estimate: Estimate, show: Formatter) -> str:
+    return f" ± {show(estimate.deviation)}"
 
 
-def _with_interval(estimate: Estimate, shown: Callable[[float], str]) -> str:
-    known = math.isfinite(estimate.low)
-    return shown(estimate.mean) + (
-        f" [{shown(estimate.low)}, {shown(estimate.high)}]" if known else ""
-    )
+def _interval(estimate: Estimate, show: Formatter) -> str:
+    return f" [{show(estimate.low)}, {show(estimate.high)}]"
