@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multicopter_attitude.analysis.recoveries import UpsetResult, results_of
+from multicopter_attitude.analysis.recoveries import NOT_STARTED, UpsetResult, results_of
 from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.analysis.upsets import THROW
 from multicopter_attitude.bag.series import Array, Body
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.missions.pilot import outcome_of
@@ -81,9 +82,9 @@ def steps_of(
         if (span := by_label.get(label)) and index <= last:
             if ended == COMPLETED and given_up < span.stop:
                 ended = LAW_FAILED
-            watched = min(_watched_until(span, spans), failed_at)
+            watched = min(_watched_until(span, spans), failed_at) if index < last else -math.inf
             span = span._replace(stop=min(span.stop, failed_at))
-            figures = _figures(cycles, span, upsets, watched if index < last else -math.inf)
+            figures = _figures(cycles, span, upsets, watched, fell=ended in ("crashed", "stopped"))
         results.append(StepResult(label, ended, figures))
     return FlightSteps(outcome, reason, results)
 
@@ -138,7 +139,7 @@ def _watched_until(span: _Span, spans: list[_Span]) -> float:
 
 
 def _figures(
-    cycles: Cycles, span: _Span, upsets: list[UpsetResult], watched_until: float
+    cycles: Cycles, span: _Span, upsets: list[UpsetResult], watched_until: float, fell: bool
 ) -> dict[str, float]:
     times, kind = cycles.times, kind_of(span.label)
     within = (span.start <= times) & (times <= span.stop)
@@ -156,12 +157,18 @@ def _figures(
     figures["rms_thrust_N"] = rms_and_peak(cycles.wrench.values[rows, 0])[0]
     places, began = cycles.states.values[:, :3], float(times[rows][0])
     own = (u for u in upsets if u.kind == kind and u.end >= began and u.start <= span.stop)
-    if upset := next((u for u in own if u.outcome != "not_started"), None):
-        began = upset.time
+    if upset := next((u for u in own if u.outcome != NOT_STARTED), None):
+        began, top = (
+            upset.time,
+            upset.position.z if kind == THROW and upset.position else places[within][0, 2],
+        )
         figures |= _strayed(upset, places[within & (times >= upset.start)])
     else:
+        top = places[rows, 2].max()
         least = np.minimum(cycles.reference.values[rows, 2], places[rows][0, 2])
         figures["height_lost_m"] = max(0.0, float((least - places[rows, 2]).max()))
+    if fell:  # The motors stop in the air, and it would look as if no height had been lost.
+        figures["height_lost_m"] = max(float(top) - cycles.config.flight.floor_height, 0.0)
     if kind not in ("hold", "land", WHOLE_FLIGHT):
         figures["time_to_settle_s"] = _time_to_settle(cycles, began, watched_until)
     volts = cycles.reported("battery").held(times[rows][:1])[0, 0]

@@ -33,7 +33,10 @@ _CAUGHT = (
     "In a recovery the reference moves to where the vehicle stops, so height lost and sideways "
     "show how far it strayed."
 )
-_FAILED = "† includes flights that failed in this step, measured up to their failure."
+_FAILED = (
+    "† includes flights that failed in this step, measured up to their failure; one that fell has "
+    "lost all its height."
+)
 _FEWER = "(n) says how many are counted, where the others never reached the step or never settled."
 _NOTHING = "\N{EN DASH}"
 Formatter = Callable[[float], str]
@@ -125,7 +128,7 @@ def _formatter(measure: Measure, laws: Iterable[LawSummary]) -> Formatter:
     """All laws in a step get the same decimals, which give the largest mean three figures."""
     means = [own.means[measure.column].mean for own in laws if measure.column in own.means]
     largest = measure.scale * max((mean for mean in means if math.isfinite(mean)), default=0.0)
-    digits = sum(largest < limit for limit in (100.0, 10.0, 1.0))
+    digits = min(sum(largest < limit for limit in (100.0, 10.0, 1.0)), 2 + (measure.unit != "cm"))
 
     def show(value: float) -> str:
         rounded = round(measure.scale * value, digits) + 0.0  # The sum drops the sign of a zero.
