@@ -7,12 +7,13 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, wait
 from multiprocessing import connection
 from typing import Any
 
 from tqdm import tqdm
 
+from multicopter_attitude.errors import InputError
 from multicopter_attitude.studies.batch import Batch, Outcomes, fly
 
 MAX_WORKERS = 8
@@ -60,6 +61,8 @@ class Workers:
             done, rest = wait(pending, timeout=0.2)
             self._advance(0.0)
             for future in done:
+                if isinstance(future.exception(), BrokenExecutor):
+                    raise InputError("A worker has died: a law has crashed it, or memory ran out.")
                 future.result()  # Raises a worker's error now, not after all the others.
             pending = list(rest)
         return [future.result() for future in futures]
