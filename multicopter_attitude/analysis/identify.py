@@ -57,6 +57,8 @@ class Identification(NamedTuple):
     delay_uncertainty: float | None = None
     """The truth is within this of the value, in nearly all flights."""
     motor_lag_uncertainty: float | None = None
+    attempted: bool = True
+    """False for a flight without the multisine, of which a report then says nothing."""
 
 
 def identify(
@@ -71,7 +73,8 @@ def identify(
     command_times, lifts = _finite(command_times, thrust_commands_newton / config.vehicle.mass)
     span = _excited_span(command_times, lifts)
     if span is None:
-        return _cannot_tell("it has no thrust multisine. Fly the mission 'identify'")
+        text = "This flight has no thrust multisine of 10 s or more, as the mission 'identify' has."
+        return Identification(None, None, None, text, "", attempted=False)
     span = _narrowed(command_times, lifts, span)
     grid = np.arange(*span, _STEP)
     near = (pose_times > span[0] - 0.5) & (pose_times < span[1] + 0.5)
@@ -113,11 +116,11 @@ def _answer(delay: float, lag: float, scale: float, doubt: Array, config: Config
         f"/{config.name}/**:\n"
         "  ros__parameters:\n"
         f"    vehicle.thrust_scale: {scale:.3f}\n"
-        f"    vehicle.delay: {_allowed('vehicle.delay', delay):.3f}  # for predictive_tilt\n"
-        f"    vehicle.motor_lag: {_allowed('vehicle.motor_lag', lag):.3f}  # likewise\n"
+        f"    vehicle.delay: {_allowed('vehicle.delay', delay):.3f}  # s, for predictive_tilt\n"
+        f"    vehicle.motor_lag: {_allowed('vehicle.motor_lag', lag):.3f}  # s, likewise\n"
         f"    sim.thrust_scale: {scale:.3f}\n"
-        f"    sim.delay: {delay:.3f}  # radio and mocap together\n"
-        f"    sim.motor_lag: {lag:.3f}\n"
+        f"    sim.delay: {delay:.3f}  # s, radio and mocap together\n"
+        f"    sim.motor_lag: {lag:.3f}  # s\n"
     )
     return Identification(float(delay), float(lag), float(scale), text, yaml, *ranges)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from multicopter_attitude.analysis.estimation import INVALID
+from multicopter_attitude.analysis.pose_checks import least_loss
 from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.bag.series import Array
 from multicopter_attitude.control.rotations import tilt_of, yaw_of
@@ -60,14 +61,25 @@ def thinned(curve: Curve, gap: float, most: int) -> Curve:
 
 
 def paths_of(track: Track, cycles: Cycles | None, most: int) -> Iterator[Curve]:
-    """The flown path and its reference, with x, y and z as the columns of `values`."""
+    """The flown path and its reference, with x, y and z as the columns of `values`.
+
+    A row of NaN stands wherever tracking was lost, or no law flew.
+    """
     paths = [(track.good, False)]
     if cycles:
-        paths.append((cycles.reference.rows(cycles.flying), True))
+        known = np.isfinite(cycles.reference.values[:, 0])
+        paths.append((cycles.reference.rows(cycles.flying & known), True))
     for series, reference in paths:
-        places = series.values[:, :3]
-        rows = np.unique(np.concatenate([extremes(axis, most // 3) for axis in places.T]))
-        yield Curve("path", "", series.times[rows], places[rows], reference)
+        times, places = series.times, series.values[:, :3]
+        pauses = np.diff(times)
+        gaps = np.flatnonzero(pauses > least_loss(track))
+        # Every gap breaks the line, and the longest keep their exact ends.
+        longest = gaps[np.argsort(-pauses[gaps])[: most // 4]]
+        picks = [extremes(axis, most // 3) for axis in places.T]
+        rows = np.unique(np.concatenate([*picks, longest, longest + 1]))
+        breaks = np.flatnonzero(np.diff(np.searchsorted(gaps, rows))) + 1
+        times, places = times[rows], np.insert(places[rows], breaks, np.nan, axis=0)
+        yield Curve("path", "", np.insert(times, breaks, times[breaks]), places, reference)
 
 
 def extremes(values: Array, most: int) -> Array:

@@ -44,6 +44,11 @@ def check_poses(track: Track) -> Iterator[Finding]:
             yield from check(track)
 
 
+def least_loss(track: Track) -> float:
+    """Seconds without a pose beyond which tracking is lost. A pause between bursts is no loss."""
+    return max(track.gap, 1.5 * _pause(track)) if len(track.body.poses.times) > 2 else track.gap
+
+
 def _losses(track: Track) -> Iterator[Finding]:
     body, verdicts = track.body, track.verdicts
     poses = body.poses
@@ -51,8 +56,7 @@ def _losses(track: Track) -> Iterator[Finding]:
     rows = np.flatnonzero((verdicts != INVALID) & (verdicts != FROZEN))
     edges = np.r_[poses.times[0], poses.times[rows], body.end]
     rows = np.r_[-1, rows, len(verdicts)]
-    # The pause between two bursts is no loss.
-    for index in np.flatnonzero(np.diff(edges) > max(track.gap, 1.5 * _pause(track))):
+    for index in np.flatnonzero(np.diff(edges) > least_loss(track)):
         start, stop = edges[index : index + 2].tolist()
         before, after = rows[index : index + 2]
         between, final = verdicts[before + 1 : after], after == len(verdicts)

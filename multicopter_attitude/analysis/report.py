@@ -1,14 +1,17 @@
 """Reduces bags to what a report shows."""
 
 import math
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from multicopter_attitude.analysis import plots
+from multicopter_attitude.analysis import comparison, plots
+from multicopter_attitude.analysis.comparison import Stretch, Timing
+from multicopter_attitude.analysis.error_table import error_rows, error_samples
 from multicopter_attitude.analysis.finding import Finding
 from multicopter_attitude.analysis.findings import findings_of
 from multicopter_attitude.analysis.identify import Identification, identify
@@ -19,11 +22,13 @@ from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.analysis.upsets import during
 from multicopter_attitude.bag.bodies import load_bodies
 from multicopter_attitude.bag.reader import Bag, open_bag
-from multicopter_attitude.bag.series import Array, Body, Changes, Series, text_at
+from multicopter_attitude.bag.series import Body, Changes, Series
 from multicopter_attitude.config import Config
 from multicopter_attitude.errors import InputError
 
-MAX_BAGS, MAX_BODIES = 16, 64
+MAX_BAGS, MAX_BODIES = 64, 64
+MEANS = "multicopter-attitude experiment --bags BAG... --out DIR"
+"""The command that gives means and spreads over repeats."""
 MAX_POINTS = 450_000
 """In all curves together. It bounds the size of the page, and the time to draw it."""
 
@@ -46,7 +51,7 @@ class Subject:
     changes: Changes
     """Parameters that were set in flight."""
     errors: list[dict[str, Any]]
-    """A row for each law that flew."""
+    """A row for each law that flew: in the `shared` stretch if there is one."""
     poses: dict[str, Any]
     parameters: dict[str, Any]
     identified: Identification | None
@@ -54,35 +59,101 @@ class Subject:
     notes: list[str] = field(default_factory=list)
     """Sentences on how the body was read."""
     upsets: list[UpsetResult] = field(default_factory=list)
+    whole_errors: list[dict[str, Any]] = field(default_factory=list)
+    """As `errors`, but always of the whole flight."""
+    steps: Changes = field(default_factory=list)
+    timing: Timing | None = None
+    shift: float = 0.0
+    """Add it to a time of the bag to get that on the plots."""
+    shared: Stretch | None = None
+    """The time on the plots in which all the bags of a comparison fly."""
+
+    @property
+    def law(self) -> str:
+        """Those that flew, or else the one that was set. Another lab's body has none."""
+        flown = [row["controller"] for row in self.whole_errors]
+        return " then ".join(flown or [law for _, law in self.laws[-1:]])
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} · {self.law}" if self.law else self.label
 
 
 def study(paths: Sequence[Path], name: str | None, config: Config | None) -> list[Subject]:
     """One bag at a time, so that only one is in memory."""
     if len(paths) > MAX_BAGS:
-        raise InputError(f"A report takes at most {MAX_BAGS} bags, not {len(paths)}.")
+        raise InputError(
+            f"A report takes at most {MAX_BAGS} bags, not {len(paths)}. For a table of more, "
+            f"use `{MEANS}`."
+        )
     bags = [open_bag(path) for path in paths]
-    subjects: list[Subject] = []
-    for bag, title in zip(bags, _titles([bag.path for bag in bags]), strict=True):
-        bodies = load_bodies(bag, name, config)
-        if len(subjects) + len(bodies) > MAX_BODIES:
-            raise InputError(
-                f"A report takes at most {MAX_BODIES} bodies. Choose one with --body, such as "
-                f"'{bodies[0].name}'."
-            )
-        most = MAX_POINTS // (len(bags) * len(bodies) * plots.CURVES_PER_BODY)
-        first = len(subjects)
-        poses = {body.name: body.poses for body in bodies}
-        while bodies:
-            with np.errstate(all="ignore"):  # Bags hold NaN and worse, on purpose or not.
-                subjects.append(_subject(bag, bodies.pop(0), poses, most))
-        for subject in subjects[first:] if len(bags) > 1 else ():
-            alone = len(subjects) - first == 1
-            subject.label = title if alone else f"{title}: {subject.name}"
-        if bag.damage:
-            what = f"The bag is damaged. {' '.join(bag.damage)}"
-            advice = "The report covers what survives."
-            subjects[first].findings.append(Finding("bag_damaged", subjects[-1].end, what, advice))
+    groups: list[list[Subject]] = []
+    # Each cycle's errors wait on disk until the last bag has told which stretch is shared.
+    with tempfile.TemporaryFile() as spool:
+        for bag, title in zip(bags, _titles([bag.path for bag in bags]), strict=True):
+            bodies = load_bodies(bag, name, config)
+            if sum(map(len, groups)) + len(bodies) > MAX_BODIES:
+                raise InputError(
+                    f"A report takes at most {MAX_BODIES} bodies. Choose one with --body, such as "
+                    f"'{bodies[0].name}'."
+                )
+            most = MAX_POINTS // (len(bags) * len(bodies) * plots.CURVES_PER_BODY)
+            groups.append(own := _subjects(bag, bodies, most, spool if len(bags) > 1 else None))
+            for subject in own if len(bags) > 1 else ():
+                subject.label = title if len(own) == 1 else f"{title}: {subject.name}"
+        _compare(groups, spool)
+    return [subject for group in groups for subject in group]
+
+
+def scope_of(subjects: Sequence[Subject]) -> str:
+    """Says what the errors of a comparison cover. It is empty where nothing is compared."""
+    flown = [subject for subject in subjects if subject.whole_errors]
+    if not flown or not (shared := flown[0].shared):
+        apart = len({subject.bag for subject in flown}) > 1
+        return "These flights share no stretch of time, so each one's errors are its own." * apart
+    text = (
+        f"The errors are those from {shared[0]:.2f} to {shared[1]:.2f} s on the plots, the "
+        "stretch that all the flights share."
+    )
+    spans = {
+        s.label: (s.timing.flown[0] + s.shift, s.timing.flown[1] + s.shift)
+        for s in flown
+        if s.timing and s.timing.flown
+    }
+    for end, verb in enumerate(("begins with the start", "stops with the end")):
+        misses = {label: abs(span[end] - shared[end]) for label, span in spans.items()}
+        if max(misses.values()) > 1.0:
+            text += f" It {verb} of {min(misses, key=misses.__getitem__)}."
+    return text
+
+
+def _subjects(bag: Bag, bodies: list[Body], most: int, spool: IO[bytes] | None) -> list[Subject]:
+    """It empties `bodies`, so that each is freed when it is done."""
+    poses, subjects = {body.name: body.poses for body in bodies}, []
+    while bodies:
+        with np.errstate(all="ignore"):  # Bags hold NaN and worse, on purpose or not.
+            subjects.append(_subject(bag, bodies.pop(0), poses, most, spool))
+    if bag.damage:
+        what = f"The bag is damaged. {' '.join(bag.damage)}"
+        advice = "The report covers what survives."
+        subjects[0].findings.append(Finding("bag_damaged", subjects[-1].end, what, advice))
     return subjects
+
+
+def _compare(groups: list[list[Subject]], spool: IO[bytes]) -> None:
+    """Puts the bags on one clock, and cuts their errors to the stretch that they share."""
+    timings = [[subject.timing for subject in group if subject.timing] for group in groups]
+    shifts = comparison.shifts_of(timings)
+    shared = comparison.shared_stretch(comparison.flown_stretches(timings, shifts))
+    spool.seek(0)
+    for group, shift in zip(groups, shifts, strict=True):
+        for subject in group:
+            subject.shift, subject.shared = shift, shared
+            if shared and subject.whole_errors:
+                laws = [row["controller"] for row in subject.whole_errors]
+                own = (shared[0] - shift, shared[1] - shift)
+                with np.errstate(all="ignore"):
+                    subject.errors = error_rows(laws, np.load(spool), own)
 
 
 def _titles(paths: list[Path]) -> list[str]:
@@ -93,11 +164,14 @@ def _titles(paths: list[Path]) -> list[str]:
     return [f"{path} ({number})" for number, path in enumerate(paths, 1)]
 
 
-def _subject(bag: Bag, body: Body, poses: dict[str, Series], most: int) -> Subject:
+def _subject(
+    bag: Bag, body: Body, poses: dict[str, Series], most: int, spool: IO[bytes] | None
+) -> Subject:
     others = {name: series for name, series in poses.items() if name != body.name}
     track = Track(body)
     cycles = Cycles(body, body.config) if body.config else None
     trims = list(trims_of(cycles)) if cycles else []
+    errors = _errors(cycles, spool) if cycles else []
     return Subject(
         label=body.name,
         name=body.name,
@@ -114,13 +188,16 @@ def _subject(bag: Bag, body: Body, poses: dict[str, Series], most: int) -> Subje
         modes=body.modes,
         laws=body.laws,
         changes=[(time, str(e.text)) for time, e in body.events if e.code == "parameters"],
-        errors=_errors(cycles) if cycles else [],
+        errors=errors,
         poses=_pose_facts(track, bag.start),
         parameters=bag.parameters.get(body.name, {}) if cycles else {},
         identified=_identified(track, cycles) if cycles else None,
         trims=trims,
         notes=body.notes,
         upsets=results_of(track, cycles) if cycles else [],
+        whole_errors=errors,
+        steps=body.steps,
+        timing=comparison.timing_of(cycles) if cycles else None,
     )
 
 
@@ -130,35 +207,19 @@ def _identified(track: Track, cycles: Cycles) -> Identification:
     sent = cycles.sent.rows(~during(cycles.upsets, times) & (times < cycles.loaded_at))
     places, attitudes = poses.values[:, :3], poses.values[:, 3:]
     found = identify(sent.times, sent.values[:, 0], poses.times, places, attitudes, cycles.config)
+    if not found.attempted and any(step.endswith(" multisine") for _, step in cycles.body.steps):
+        text = "The multisine was too short or too weak to identify the vehicle. It needs 10 s."
+        found = found._replace(text=text, attempted=True)
     if found.delay is None and cycles.loaded_at < math.inf:
         return found._replace(text=f"{found.text} Only what came before the payload counts.")
     return found
 
 
-def _errors(cycles: Cycles) -> list[dict[str, Any]]:
-    laws = text_at(cycles.body.laws, cycles.times)
-    laws[laws == ""] = cycles.config.controller
-    measures = {
-        "position_m": cycles.position_error.norm(),
-        "tilt_deg": np.degrees(cycles.tilt_error),
-        "yaw_deg": np.degrees(cycles.yaw_error),
-        "torque_mNm": 1e3 * cycles.torque.norm(),
-    }
-    table = []
-    for law in dict.fromkeys(laws[cycles.flying]):
-        rows = cycles.flying & (laws == law)
-        row = {"controller": law, "seconds": float(rows.sum() * cycles.states.period)}
-        for name, values in measures.items():
-            row[f"rms_{name}"], row[f"max_{name}"] = _rms_and_peak(values[rows])
-        table.append(row)
-    return table
-
-
-def _rms_and_peak(values: Array) -> tuple[float, float]:
-    sizes = np.abs(values[np.isfinite(values)])
-    if not len(sizes):
-        return math.nan, math.nan
-    return float(np.sqrt(np.mean(sizes**2))), float(sizes.max())
+def _errors(cycles: Cycles, spool: IO[bytes] | None) -> list[dict[str, Any]]:
+    laws, samples = error_samples(cycles)
+    if spool and laws:
+        np.save(spool, samples)
+    return error_rows(laws, samples)
 
 
 def _pose_facts(track: Track, start: int) -> dict[str, Any]:

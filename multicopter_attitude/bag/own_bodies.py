@@ -124,6 +124,7 @@ class _VehicleReader:
             events=notes["event"],
             following=notes["following"],
             memories=self._memory.memories(self._start),
+            epoch=self._epoch,
             steps=notes["step"],
         )
         if self._epoch is not None and len(states.times):

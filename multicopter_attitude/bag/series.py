@@ -90,6 +90,8 @@ class Body:
     """Sentences on how the body was read, for the user."""
     memories: dict[tuple[str, ...], Series] = field(default_factory=dict)
     """What the laws remembered, by the names of its columns."""
+    epoch: int | None = None
+    """When the bridge started, in nanoseconds. A flight that is flown again keeps it."""
     steps: Changes = field(default_factory=list)
     """The mission's step, as in `3 flip`. It is empty while none is under way."""
 

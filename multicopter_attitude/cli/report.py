@@ -8,7 +8,7 @@ from typing import Any
 from multicopter_attitude.analysis.imbalance import Trim
 from multicopter_attitude.analysis.page import render, split_repeats
 from multicopter_attitude.analysis.recoveries import described
-from multicopter_attitude.analysis.report import Subject, study
+from multicopter_attitude.analysis.report import MEANS, Subject, scope_of, study
 from multicopter_attitude.cli.bag_files import (
     add_body_arguments,
     frames_config,
@@ -40,6 +40,10 @@ def run(args: argparse.Namespace) -> Result:
         subjects = study(args.bags, args.body, config)
         file.write(render(subjects))
     lines = [line for subject in subjects for line in _lines(subject)]
+    if any(subject.shift for subject in subjects):
+        lines.append("Times are those on the plots, where the bags share one clock.")
+    if scope := scope_of(subjects):
+        lines += [scope, f"For means and spreads over repeats: {MEANS}"]
     lines += dict.fromkeys(
         f"{f'{subject.bag}: ' * (len(args.bags) > 1)}{note}"
         for subject in subjects
@@ -53,6 +57,9 @@ def _data(subjects: list[Subject]) -> dict[str, Any]:
     def where(subject: Subject) -> dict[str, str]:
         return {"body": subject.name, "bag": str(subject.bag)}
 
+    def when(subject: Subject, time: float) -> dict[str, float]:
+        return {"plot_time": round(time + subject.shift, 4)}
+
     results = [where(s) | s.identified._asdict() for s in subjects if s.identified]
     told = [result for result in results if result["delay"] is not None]
     return {
@@ -60,15 +67,17 @@ def _data(subjects: list[Subject]) -> dict[str, Any]:
         "findings": [
             {"code": f.code, "time": round(f.time, 4), "text": f.text}
             | {"duration": round(f.duration, 4), "level": f.level, **where(subject)}
-            | {"settings": dict(f.settings)}
+            | {"settings": dict(f.settings), **when(subject, f.time)}
             for subject in subjects
             for f in subject.findings
         ],
         "identified": next(iter(told + results), dict.fromkeys(_IDENTIFIED)),
         "identified_by_body": results,
-        "trims": [where(subject) | _trim(trim) for subject in subjects for trim in subject.trims],
-        "upsets": [where(s) | result._asdict() for s in subjects for result in s.upsets],
+        "trims": [where(s) | _trim(t) | when(s, t.time) for s in subjects for t in s.trims],
+        "upsets": [where(s) | u._asdict() | when(s, u.time) for s in subjects for u in s.upsets],
         "errors": [where(subject) | row for subject in subjects for row in subject.errors],
+        "shared_stretch": subjects[0].shared,
+        "whole_errors": [where(s) | row for s in subjects for row in s.whole_errors],
         "poses": [where(subject) | subject.poses for subject in subjects],
     }
 
@@ -82,21 +91,26 @@ def _trim(trim: Trim) -> dict[str, Any]:
 
 
 def _lines(subject: Subject) -> Iterator[str]:
+    def line(time: float, text: str) -> str:
+        own = f" In its own bag this is at {time:.2f} s." * bool(subject.shift)
+        return f"{time + subject.shift:9.2f} s  {text}{own}"
+
     shown, rest = split_repeats(subject.findings)
     yield f"{subject.label}:" + ("" if shown else " nothing wrong was found.")
     for finding in shown:
-        yield f"{finding.time:9.2f} s  {finding.text}"
+        yield line(finding.time, finding.text)
     if rest:
         yield f"  The page has {len(rest)} more of these kinds."
     for result in subject.upsets:
-        yield f"{result.time:9.2f} s  {described(result)}"
+        yield line(result.time, described(result))
     for row in subject.errors:
+        seconds = f"{'the shared ' * bool(subject.shared)}{row['seconds']:.1f} s"
         yield (
-            f"  {row['controller']} flew {row['seconds']:.1f} s with RMS errors of "
+            f"  {row['controller']} flew {seconds} with RMS errors of "
             f"{row['rms_position_m']:.3f} m, {row['rms_tilt_deg']:.1f}° in tilt and "
             f"{row['rms_yaw_deg']:.1f}° in yaw."
         )
-    if subject.identified:
+    if subject.identified and subject.identified.attempted:
         yield f"  {subject.identified.text}"
         if subject.identified.yaml:
             yield f"\n{subject.identified.yaml}"
