@@ -1,4 +1,9 @@
-"""The control maths and `simulate`, beside RotorPy. It exits with 1 if a target is missed."""
+"""The control maths and `simulate`, beside RotorPy. It exits with 1 if a target is missed.
+
+One cycle is the estimator, the reference, both laws and the command conversion, without the checks
+of poses and the failsafes, beside `SE3Control.update`. `simulate` is the whole command, with its
+start-up and its bag. RotorPy flies at 100 Hz, without start-up, sensors or logging.
+"""
 
 import statistics
 import subprocess
