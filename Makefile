@@ -7,7 +7,13 @@ unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH
 # Without cached bytecode, each node takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-offline test-live test-oldest bench docs
+# These start no node, but they read the clock or wait for another program, and so must not starve.
+CLOCKED := test/test_cflib.py test/test_report_page.py test/test_scripts.py
+# Each core has a worker already, and OpenBLAS's own threads would only spin.
+OFFLINE := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --dist worksteal -m "not live"
+
+.PHONY: demo test lint test-offline test-clocked test-unclocked test-live test-in-pairs test-alone
+.PHONY: test-oldest bench docs
 
 demo: .venv/.installed
 	$(BIN)/multicopter-attitude fly --sim --params config/controller.yaml --params config/sim.yaml --out $(DEMO)
@@ -22,12 +28,23 @@ lint: .venv/.for-tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-test-offline: .venv/.for-tests
-	$(BIN)/pytest -q -n auto --dist worksteal -m "not live"
+test-offline: test-clocked test-unclocked
 
-# These fly in real time, so no other work may share the processor with them.
-test-live: .venv/.for-tests
+test-clocked: .venv/.for-tests
+	$(OFFLINE) $(CLOCKED)
+
+test-unclocked: .venv/.for-tests
+	$(OFFLINE) -n auto $(addprefix --ignore=,$(CLOCKED))
+
+# These fly in real time, so no other work may compete with them for the processor.
+test-live:
+	$(MAKE) test-in-pairs
+	$(MAKE) test-alone
+
+test-in-pairs: .venv/.for-tests
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "live and not alone"
+
+test-alone: .venv/.for-tests
 	$(BIN)/pytest -q -m alone
 
 # The maths on Humble's pair: Python 3.10 and NumPy 1.21.
