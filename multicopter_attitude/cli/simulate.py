@@ -17,7 +17,7 @@ from multicopter_attitude.sim.faults import parse_fault
 from multicopter_attitude.sim.offline import OfflineFlight
 
 
-class _Progress:
+class _Commentary:
     """The events, and on a terminal the time flown. tqdm would be a tenth of the start-up."""
 
     def __init__(self) -> None:
@@ -47,15 +47,15 @@ def run(args: argparse.Namespace) -> Result:
     told = tell(plan.configs, plan.missions)
     epoch = time.time_ns()
     bag = BackgroundWriter(plan.bag, plan.configs, epoch)
-    progress = _Progress()
-    flight = OfflineFlight(plan.configs, plan.missions, bag, progress.hear, epoch)
+    commentary = _Commentary()
+    flight = OfflineFlight(plan.configs, plan.missions, bag, commentary.hear, epoch)
     atexit.register(gc.freeze)  # Or Python searches all objects for cycles as it exits.
     gc.disable()  # A flight makes millions of tuples and no cycles, so collecting only costs time.
     try:
         flight.run()
     finally:
         gc.enable()
-        progress.count("")
+        commentary.count("")
         bag.close()
     for stack in flight.stacks:
         flown = flight.now - stack.vehicle.faults.first_thrust
