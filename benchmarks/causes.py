@@ -1,5 +1,16 @@
 """Whether `report` names the true cause of simulated flights, and whether its advice helps.
 
+Each flight has one cause, or none, and its bag holds neither the true states nor the `sim.*`
+parameters. The flights vary in preset, law, mission, motor lag, delays and camera rate, and each
+vehicle has a random trim within that of the better four fifths of the recorded flights.
+`studies/cause_cases.py` has the range from which each of the 14 causes is drawn. Milder faults,
+such as a fifth of the commands lost, may pass unnamed. A throw hides the trim in roll and pitch, so
+an off-centre mass can be missed there.
+
+A flight whose finding has `settings` is flown again with them. They help if the vehicle then lands,
+and either did not before or keeps nearer to its reference, by the true RMS error. A right
+`vehicle.mass` does not always lower that error.
+
 It exits with 1 if a target is missed. The findings were developed on seeds up to 1000.
 """
 

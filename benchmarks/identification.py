@@ -1,5 +1,10 @@
 """What `report` identifies from simulated bags, against the simulator's true values.
 
+Each pair of delay and lag is flown three times: by a `typical`, a `random` and an `ideal` vehicle,
+with the three thrust scales among them. A short lag is the hardest: at 35 ms its standard error is
+about 3 ms, so a rare flight will miss by more than a quarter. The simulator's motors and battery
+are close to the model that is fitted, so a real vehicle will give larger errors.
+
 It exits with 1 if a target is missed.
 """
 

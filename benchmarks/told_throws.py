@@ -1,6 +1,12 @@
 """The report of a throw, against the truth: python benchmarks/told_throws.py [COUNT [SEED]]
 
-Each is of a `random` vehicle, under the paper's law and `predictive_tilt` in turn.
+Each is of a `random` vehicle, under the paper's law and `predictive_tilt` in turn. It prints the
+worst errors for each kind of cameras. Some throws are too low to start the motors, and those too
+must be found once, with the right outcome.
+
+The simulated hand lets go at once. A real one does so gradually, and the release then falls in the
+middle of that. A vehicle that only grazes 10° can get a time to level that is tenths of a second
+off.
 """
 
 import sys

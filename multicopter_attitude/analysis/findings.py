@@ -1,4 +1,13 @@
-"""All that is worth saying about one body, with the causes first."""
+"""All that is worth saying about one body, with the causes first.
+
+Faults of the lab or the settings lead: wrong frames, no attitude, long bursts, late poses, a poor
+radio, and then the gains. A fault of the vehicle that marred the flight is next. The other findings
+follow in the order of time, and uneven motors that did no harm come last. Where a bag fits two
+causes, the finding gives both, and how to tell them apart.
+
+The thresholds have been tried on simulated flights, and those for poses alone also on public
+recordings. Each built-in mission of a typical vehicle must give no finding at all.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,6 +37,7 @@ from multicopter_attitude.interfaces import modes
 USUAL_TRIP = 0.025
 """Seconds, for a flight whose log does not show the radio's delay."""
 MAX_OF_A_KIND = 100
+"""The longest of each kind are listed for each body, and the rest are counted."""
 _FRAMES = "Check that the rigid body's x axis is the nose, the propellers, and the gains."
 _STALL = "A process died or the computer stalled. Read the nodes' output, and lighten the load."
 _ADVICE = {

@@ -1,7 +1,8 @@
 """Lays the turns that the cameras saw over those that the vehicle's gyro felt.
 
 Both measure one motion, whatever the controller did. So a shift in time is the poses' own delay,
-and a turn about z is that between the rigid body's axes and the vehicle's.
+and a turn about z is that between the rigid body's axes and the vehicle's. The delay is
+measured against the log's, so a slow way down from the vehicle hides as much of it.
 """
 
 from typing import NamedTuple

@@ -5,8 +5,9 @@ The model is `height'' + drag * height' + g = gain * response * thrust / mass`, 
 sags at once under a rise of thrust, and the firmware makes up for that only after its filter, T.
 Left out, it would pass for a longer lag and a shorter delay.
 
-It is fitted at the multisine's own frequencies alone. At any other the command is feedback on the
-noise, and a fit there finds the controller rather than the vehicle.
+The mission's multisine has seven tones from 0.5 to 4 Hz, with a peak of 15 % of the weight. The
+model is fitted at those frequencies alone. At any other the command is feedback on the noise, and a
+fit there finds the controller rather than the vehicle.
 """
 
 import math

@@ -2,6 +2,9 @@
 
 The on-board integrators hide the trim from our commands. They hold the clipped integral of the
 commanded less the achieved rate, though, and a bag has both. So we run them again.
+
+The stated uncertainty is what GYRO_BIAS and DELAYS could change. An axis is unknown where that
+passes MAX_DOUBT, as it often does after a throw or an early radio gap.
 """
 
 import math

@@ -1,4 +1,13 @@
-"""The result of each throw and upset, by the definitions of a campaign."""
+"""The result of each throw and upset, by the definitions of a campaign, from the poses.
+
+    Kind           The release                  Height lost and sideways count from
+    throw          The start of free fall       The release
+    flip, kick     The hand-over to the law     The hover before it
+    push, payload  The step itself              The place at the step, less the reference's motion
+    recovery       The bag's first pose         There
+
+A push or a payload is watched for 5 s, or until the next upset or change of mode.
+"""
 
 import itertools
 import math
@@ -48,6 +57,7 @@ class UpsetResult(NamedTuple):
     controller: str
     outcome: str
     release_seen: bool = False
+    """False if the hand hid the markers. The first pose of the fall then stands for the release."""
     position: Vec3 | None = None
     velocity: Vec3 | None = None
     tilt: float | None = None
@@ -58,6 +68,8 @@ class UpsetResult(NamedTuple):
     """To the lowest point. A vehicle that did not recover has none, and no `sideways`."""
     sideways: float | None = None
     time_to_level: float | None = None
+    """Until the tilt is first under 10°, even in passing. A kick, a push or a payload begins about
+    level, so there the search starts at the largest tilt."""
 
 
 def results_of(track: Track, cycles: Cycles) -> list[UpsetResult]:

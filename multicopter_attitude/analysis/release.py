@@ -1,4 +1,9 @@
-"""Finds where a throw left the hand, from the recorded poses alone."""
+"""Finds where a throw left the hand, from the recorded poses alone.
+
+The motors start 80 ms or more after the release, and later if the vehicle must first rise to
+`throw.min_height`. So the search goes back from there until the poses show a force besides gravity,
+and fits the moment at which that force ends.
+"""
 
 from typing import NamedTuple
 

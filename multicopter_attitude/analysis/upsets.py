@@ -1,4 +1,9 @@
-"""When a vehicle was thrown or upset on purpose, and how that ended, by its events and modes."""
+"""When a vehicle was thrown or upset on purpose, and how that ended, by its events and modes.
+
+An upset on purpose is no fault. Saturation, tilt error and oscillation are not judged during one,
+and the trim comes from the flight before the first flip or kick. After a payload the weight is not
+judged, and the identification uses only what came before it.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
