@@ -1,4 +1,6 @@
-"""`report` on a one-hour flight. It exits with 1 if a target is missed.
+"""`report` on a one-hour flight, and on as many short bags as it takes.
+
+It exits with 1 if a target is missed.
 
 Simulating the flight takes some minutes. Given a path, it keeps the bag there for the next run.
 """
@@ -16,6 +18,8 @@ from pathlib import Path
 import numpy as np
 from verdicts import judge
 
+from multicopter_attitude.analysis.report import MAX_BAGS
+
 COMMAND = [sys.executable, "-m", "multicopter_attitude"]
 LAP = "go_to: [1, 0, 1], hold: 27, go_to: [0, 1, 1.5], hold: 27"
 FLIGHT = f"steps: [takeoff: 1, {', '.join([LAP] * 62)}, land]"
@@ -31,10 +35,12 @@ def simulate(bag: Path, folder: Path) -> None:
     subprocess.run([*COMMAND, "simulate", *options], check=True, stdout=subprocess.DEVNULL)
 
 
-def report(bag: Path, page: Path) -> tuple[float, float, float]:
+def report(bags: list[Path], page: Path) -> tuple[float, float, float]:
     """Seconds, processor seconds and peak bytes of the whole command."""
     start = time.perf_counter()
-    process = subprocess.Popen([*COMMAND, "report", bag, "--out", page], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [*COMMAND, "report", *bags, "--out", page], stdout=subprocess.DEVNULL
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit("The report failed.")
@@ -55,13 +61,26 @@ def drawn(page: Path) -> tuple[float, int]:
     return subject["span"][1], sum(bool((np.abs(peaks - start) < 0.05).any()) for start in SPIKES)
 
 
+def many_bags(folder: Path) -> list[bool]:
+    """One flight stands for all. Its law has a memory, and so the most curves."""
+    bag, page = folder / "eight", folder / "many.html"
+    options = ["--mission=figure8", "--set=controller=predictive_tilt", f"--out={bag}"]
+    subprocess.run([*COMMAND, "simulate", *options], check=True, stdout=subprocess.DEVNULL)
+    _, processor, memory = report([bag] * MAX_BAGS, page)
+    note = f"{processor:.1f} s of processor time"
+    return [
+        judge(f"Peak memory in GB, {MAX_BAGS} bags", memory / 1e9, "<", 1, note),
+        judge(f"Page in MB, {MAX_BAGS} bags", page.stat().st_size / 1e6, "<", 15),
+    ]
+
+
 def main() -> int:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         bag, page = Path(sys.argv[1]) if sys.argv[1:] else folder / "hour", folder / "hour.html"
         if not bag.exists():
             simulate(bag, folder)
-        seconds, processor, memory = report(bag, page)
+        seconds, processor, memory = report([bag], page)
         flown, spikes = drawn(page)
         size = sum(file.stat().st_size for file in bag.iterdir())
         met = [
@@ -71,6 +90,7 @@ def main() -> int:
             judge("Page in MB", page.stat().st_size / 1e6, "<", 15),
             judge("One-pose spikes on the page", spikes, ">=", len(SPIKES)),
         ]
+        met += many_bags(folder)
     return 0 if all(met) else 1
 
 

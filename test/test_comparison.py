@@ -35,6 +35,7 @@ def test_text_and_json_compare_the_shared_stretch_on_one_clock(tmp_path, capsys)
     text = capsys.readouterr().out
     assert text.count(f"flew the shared {result['errors'][0]['seconds']:.1f} s") == 2
     assert f"{new['plot_time']:.2f} s  Tracking" in text
+    assert text.count("Markers were hidden") == 1
     assert "experiment --bags" in text
     assert "Cannot tell" not in text
 

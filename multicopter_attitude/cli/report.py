@@ -39,7 +39,8 @@ def run(args: argparse.Namespace) -> Result:
     with replacing(out) as file:
         subjects = study(args.bags, args.body, config)
         file.write(render(subjects))
-    lines = [line for subject in subjects for line in _lines(subject)]
+    advised: set[str] = set()
+    lines = [line for subject in subjects for line in _lines(subject, advised)]
     if any(subject.shift for subject in subjects):
         lines.append("Times are those on the plots, where the bags share one clock.")
     if scope := scope_of(subjects):
@@ -90,7 +91,9 @@ def _trim(trim: Trim) -> dict[str, Any]:
     return data
 
 
-def _lines(subject: Subject) -> Iterator[str]:
+def _lines(subject: Subject, advised: set[str]) -> Iterator[str]:
+    """`advised` holds the advice that an earlier body got, which is not repeated."""
+
     def line(time: float, text: str) -> str:
         own = f" In its own bag this is at {time:.2f} s." * bool(subject.shift)
         return f"{time + subject.shift:9.2f} s  {text}{own}"
@@ -98,7 +101,8 @@ def _lines(subject: Subject) -> Iterator[str]:
     shown, rest = split_repeats(subject.findings)
     yield f"{subject.label}:" + ("" if shown else " nothing wrong was found.")
     for finding in shown:
-        yield line(finding.time, finding.text)
+        yield line(finding.time, finding.what if finding.advice in advised else finding.text)
+    advised.update(finding.advice for finding in shown)
     if rest:
         yield f"  The page has {len(rest)} more of these kinds."
     for result in subject.upsets:

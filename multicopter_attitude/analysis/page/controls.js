@@ -21,7 +21,9 @@ function addKey() {
   for (const law of new Set(subjects.map((subject) => subject.law))) {
     const own = subjects.filter((subject) => subject.law === law);
     const group = add(document.getElementById("key"), "div");
-    if (law) addAloneButton(group, `${law}:`, own).classList.add("law");
+    if (law || own.length < subjects.length) {
+      addAloneButton(group, `${law || "poses only"}:`, own).classList.add("law");
+    }
     for (const subject of own) {
       const entry = add(group, "span");
       const onchange = () => choose(subjects.filter((each) => each.box.checked));
