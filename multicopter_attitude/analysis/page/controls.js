@@ -82,7 +82,9 @@ function addControls() {
       if (target === button || getSelection().isCollapsed) showMoment(button);
     };
   }
-  for (const button of document.querySelectorAll("button.copy")) button.onclick = () => copy(button);
+  for (const button of document.querySelectorAll("button.copy")) {
+    button.onclick = () => copy(button);
+  }
   for (const { plot } of figures.filter((figure) => figure.timed)) {
     plot.on("plotly_doubleclick", showWhole);
     plot.on("plotly_relayout", (change) => {

@@ -80,7 +80,8 @@ function linesOf(own, points) {
     }
     if (reference) return { ...trace, line: { color, width: 1.8, dash: "dot" } };
     const above = drawn.length - 1 - drawn.indexOf(curve), few = drawn.length <= FEW;
-    const line = { color, shape, width: 1.2 + (few ? above * (several ? 2.4 / drawn.length + 0.3 : 0.6) : 0) };
+    const step = several ? 0.3 + 2.4 / drawn.length : 0.6;
+    const line = { color, shape, width: 1.2 + (few ? above * step : 0) };
     if (!several) return { ...trace, line };
     const marker = { color, symbol: subject.symbol, size: 8, maxdisplayed: few ? 6 : 4 };
     return {
@@ -104,14 +105,16 @@ function curveFigure(panel, name, unit, own) {
   const height = showlegend || subjects.length > FEW ? 190 : 130;
   return {
     panel, title, labels: [TIME, title], timed: true,
-    build: () => ({ data: linesOf(layered(own), points), layout: timeLayout(yaxis(), { showlegend, height }) }),
+    build: () => (
+      { data: linesOf(layered(own), points), layout: timeLayout(yaxis(), { showlegend, height }) }),
     read: (time) => readCurves(own, time, unit),
   };
 }
 
 function modeFigure(title, own) {
   const modeColour = (name) => (Object.hasOwn(MODES, name) ? MODES[name] : BUSY);
-  const inView = (spans) => spans.filter(([from, to]) => to > view.range[0] && from < view.range[1]);
+  const inView = (spans) => spans.filter(
+    ([from, to]) => to > view.range[0] && from < view.range[1]);
   const shown = () => own.filter((subject) => subject.visible);
   const rowsFor = (subject) => [
     {
@@ -181,10 +184,12 @@ function pathFigure(title, across, up, named) {
     const ends = own.flatMap((curve, i) => (
       curve.subject.visible && !curve.reference ? ending(curve, lines[i]) : []));
     const [xaxis, yaxis] = labels.map((text) => ({ title: { text } }));
-    const more = { margin: { l: 64, r: 16, t: 14, b: 40 }, height: subjects.length > FEW ? 360 : 270 };
-    return { data: [...lines, ...ends], layout: baseLayout(xaxis, { ...yaxis, scaleanchor: "x" }, more) };
+    const margin = { l: 64, r: 16, t: 14, b: 40 }, height = subjects.length > FEW ? 360 : 270;
+    const layout = baseLayout(xaxis, { ...yaxis, scaleanchor: "x" }, { margin, height });
+    return { data: [...lines, ...ends], layout };
   }
-  return { title, labels, build, read: (x, y, reach) => readPaths(own, [across, up], [x, y], reach) };
+  const read = (x, y, reach) => readPaths(own, [across, up], [x, y], reach);
+  return { title, labels, build, read };
 }
 
 function timeFigures() {
@@ -198,9 +203,10 @@ function timeFigures() {
   });
   // Sixteen flights fill a sheet of paper.
   const flown = subjects.filter((subject) => subject.modes.length), bars = [];
-  const name = flown.some((subject) => subject.steps.length) ? "Law, mode and step" : "Law and mode";
+  const name = flown.some((s) => s.steps.length) ? "Law, mode and step" : "Law and mode";
   for (let first = 0; first < flown.length; first += 16) {
-    bars.push(modeFigure(first ? `${name}, part ${first / 16 + 1}` : name, flown.slice(first, first + 16)));
+    const title = first ? `${name}, part ${first / 16 + 1}` : name;
+    bars.push(modeFigure(title, flown.slice(first, first + 16)));
   }
   return flown.length > FEW ? [...lines, ...bars] : [...bars, ...lines];
 }

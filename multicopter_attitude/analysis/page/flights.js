@@ -9,7 +9,9 @@ const COLOURS = [
   "#7A4A12", "#8FBF00", "#E6007E", "#808080", "#14207A", "#00C9B7", "#8B0A36", "#2F5D12",
 ];
 // Each has more gaps than the one before, over which it is drawn.
-const DASHES = ["solid", "17px,6px", "9px,7px", "5px,6px", "3px,6px", "11px,4px,2px,4px", "2px,3px"];
+const DASHES = [
+  "solid", "17px,6px", "9px,7px", "5px,6px", "3px,6px", "11px,4px,2px,4px", "2px,3px",
+];
 // Plotly's name, and the letter that looks like it.
 const SYMBOLS = [
   ["circle", "●"], ["square", "■"], ["triangle-up", "▲"], ["diamond", "◆"],

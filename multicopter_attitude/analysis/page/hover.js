@@ -11,7 +11,8 @@ function readingOf(curve, index, time, value) {
   const flight = [subject.label, law].filter(Boolean).join(" · ");
   const name = several ? flight : curve.channel || (reference ? "" : flight);
   const words = reference ? `${name} reference`.trim() : name;
-  return { colour: colourOf(curve, index), glyph: several ? subject.glyph : "●", name: words, value };
+  const glyph = several ? subject.glyph : "●";
+  return { colour: colourOf(curve, index), glyph, name: words, value };
 }
 
 // The height of the line, or NaN where it is broken or has ended. Two thinned curves keep other
@@ -39,7 +40,7 @@ function readCurves(own, time, unit) {
 
 function readModes(own, time) {
   const rows = own.map((subject) => {
-    const state = [subject.modes, subject.steps].map((spans) => textAt(spans, time)).filter(Boolean);
+    const state = [textAt(subject.modes, time), textAt(subject.steps, time)].filter(Boolean);
     const curve = { subject, panel: "path", channel: "" };
     return readingOf(curve, 0, time, state.join(", step ") || "no value");
   });

@@ -15,8 +15,9 @@ function draw() {
   // All widths first, since each plot that is drawn makes the browser lay the page out again.
   const widths = figures.map(({ plot }) => plot.parentElement.clientWidth);
   return Promise.all(figures.map(({ plot, build, timed }, index) => {
-    const { data, layout } = build(), doubleClick = timed ? false : "autosize";
-    return Plotly.react(plot, data, { ...layout, width: widths[index] }, { ...CONFIG, doubleClick });
+    const { data, layout } = build();
+    const config = { ...CONFIG, doubleClick: timed ? false : "autosize" };
+    return Plotly.react(plot, data, { ...layout, width: widths[index] }, config);
   }));
 }
 

@@ -12,7 +12,9 @@ function legendKey(name, color) {
 function standalone({ title, labels, build, keys, plot, timed }) {
   const { data, layout } = build(), shapes = layout.shapes ?? [];
   data.push(...(keys?.() ?? []).map(([name, colour]) => legendKey(name, colour)));
-  if (shapes.some((shape) => shape.type === "rect")) data.push(legendKey("finding", `${FINDING}40`));
+  if (shapes.some((shape) => shape.type === "rect")) {
+    data.push(legendKey("finding", `${FINDING}40`));
+  }
   layout.shapes = shapes.filter((shape) => shape.type === "rect");
   const [xaxis, yaxis] = [layout.xaxis, layout.yaxis].map((axis, i) => (
     { ...axis, ...FRAME, title: { text: plain(labels[i]), standoff: 10 } }));
@@ -23,7 +25,8 @@ function standalone({ title, labels, build, keys, plot, timed }) {
   const [only, ...others] = visibleSubjects();
   const ofBag = bagCount > 1 ? "" : `${reportTitle}: `;
   const source = only && !others.length ? ofBag + only.title : reportTitle;
-  const names = data.filter((t) => t.visible !== false && t.showlegend !== false).map((t) => t.name);
+  const names = data.filter((t) => t.visible !== false && t.showlegend !== false)
+    .map((t) => t.name);
   const longest = Math.max(0, ...names.map((name) => name.length));
   const rows = Math.max(SAVED.legendRow * (names.length + 1), keys ? layout.height : 0);
   return {
