@@ -38,7 +38,7 @@ def rotation_vector(q: Quat) -> Vec3:
     return make(Vec3, (x * k, y * k, z * k))
 
 
-def from_rotation_vector(v: Vec3) -> Quat:
+def from_rotation_vector(v: Sequence[Real]) -> Quat:
     x, y, z = v
     angle = sqrt(x * x + y * y + z * z)
     k = sin(0.5 * angle) / (angle + TINY)

@@ -28,10 +28,12 @@ def differences(state: State, position: Vec3, attitude: Quat, interval: float) -
 def coast(state: State, interval: float) -> State:
     """The state after `interval` at constant velocity and rate."""
     stamp, position, attitude, velocity, rate = state
-    attitude = attitude @ from_rotation_vector(rate * interval)
+    p, q, r = rate
+    attitude = attitude @ from_rotation_vector((p * interval, q * interval, r * interval))
     return make(State, (stamp, position.plus(velocity, interval), attitude, velocity, rate))
 
 
 def _slopes(state: State, position: Vec3, attitude: Quat, interval: float) -> tuple[Vec3, Vec3]:
-    velocity = (position - state.position) * (1.0 / interval)
-    return velocity, rotation_vector(state.attitude.turn_to(attitude)) * (1.0 / interval)
+    (x, y, z), (x0, y0, z0), k = position, state.position, 1.0 / interval
+    velocity = make(Vec3, ((x - x0) * k, (y - y0) * k, (z - z0) * k))
+    return velocity, rotation_vector(state.attitude.turn_to(attitude)) * k

@@ -27,7 +27,7 @@ class TouchdownWatch(Stateful):
     def fly(self, seen: Conditions) -> None:
         keep = math.exp(min(self.approach_at - seen.now, 0.0) / SMOOTHING)
         velocity = seen.state.velocity_world
-        self.approach, self.approach_at = velocity + (self.approach - velocity) * keep, seen.now
+        self.approach, self.approach_at = velocity.towards(self.approach, keep), seen.now
 
     def touch(self, seen: Conditions) -> None:
         self.height, self.speed, self.moved = seen.state.position.z, self.approach.norm(), 0.0

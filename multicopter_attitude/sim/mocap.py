@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Container
 
 from multicopter_attitude.config import Config
-from multicopter_attitude.control.algebra import IDENTITY, ZERO, Quat, Vec3
+from multicopter_attitude.control.algebra import IDENTITY, ZERO, Quat, Vec3, make
 from multicopter_attitude.control.rotations import about
 from multicopter_attitude.estimation.frames import MocapFrames
 from multicopter_attitude.interfaces.messages import Pose
@@ -57,7 +57,7 @@ class Cameras:
         if burst := self._sim.mocap_burst:
             stamped = delivery = burst * math.ceil(delivery / burst - 1e-9)
         if "mocap_gap" not in faults:
-            pose = Pose(self._epoch + round(1e9 * stamped), position, attitude)
+            pose = make(Pose, (self._epoch + round(1e9 * stamped), position, attitude))
             self._queue.append((delivery, pose))
 
     def deliver(self, now: float) -> list[Pose]:

@@ -4,7 +4,7 @@ import math
 
 from multicopter_attitude.config import Config
 from multicopter_attitude.config.derived import preset_of
-from multicopter_attitude.control.algebra import Quat, Real, Vec3
+from multicopter_attitude.control.algebra import Quat, Real, Vec3, make
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.control.rotations import from_rotation_vector
 from multicopter_attitude.sim.airframe import STEP, Airframe
@@ -57,6 +57,7 @@ class Plant:
 
     def measure(self, state: State) -> tuple[Vec3, Quat]:
         """The pose of `state` as the cameras see it."""
-        wobble = from_rotation_vector(self._noise.vector(self._sim.attitude_noise))
-        shift = self._noise.vector(self._sim.position_noise)
-        return state.position + shift, state.attitude @ wobble
+        wobble = from_rotation_vector(self._noise.components(self._sim.attitude_noise))
+        x, y, z = state.position
+        dx, dy, dz = self._noise.components(self._sim.position_noise)
+        return make(Vec3, (x + dx, y + dy, z + dz)), state.attitude @ wobble
