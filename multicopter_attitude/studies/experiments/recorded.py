@@ -107,7 +107,10 @@ def _steps(flights: list[FlightResult]) -> list[str]:
     """A flight that failed lacks the later ones."""
     labels: dict[str, str] = {}
     for flight in flights:
-        for label, *_ in flight.result.steps:
+        own = [step.label for step in flight.result.steps]
+        if len({label.partition(" ")[0] for label in own}) < len(own):
+            raise InputError(f"{flight.bag} holds the flights of several scripts, and not one.")
+        for label in own:
             if (known := labels.setdefault(label.partition(" ")[0], label)) != label:
                 raise InputError(
                     f"{flight.bag} has the step '{label}' where another bag has '{known}'. A "
