@@ -19,9 +19,11 @@ from multicopter_attitude.bag.mcap_output import McapOutput
 from multicopter_attitude.bag.message_types import stored_types, types_from_rosbags
 from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.writer import BagWriter, claim_path
-from multicopter_attitude.config import Config
+from multicopter_attitude.config import Config, load
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.interfaces.topics import INFO, topics_of
+from multicopter_attitude.missions.files import load_mission
+from multicopter_attitude.sim.offline import OfflineFlight
 
 KILLED = """
 import os, signal, sys
@@ -172,6 +174,22 @@ def test_flushing_takes_no_memory_and_every_chunk_is_indexed(tmp_path):
     assert held < 50_000
     with next(tmp_path.glob("*.mcap")).open("rb") as file:
         assert len(make_reader(file).get_summary().chunk_indexes) == 1001
+
+
+def test_a_background_writer_that_encodes_makes_the_same_file(written, tmp_path):
+    configs = load(
+        settings=["vehicles=[cf1,cf2]", "cf2/controller=predictive_tilt", "sim.enabled=true"]
+    )
+    mission, files = load_mission(str(written[0].parent / "short.yaml")), []
+    for writer in (BagWriter, BackgroundWriter):
+        claim_path(path := tmp_path / writer.__name__ / "bag")
+        bag = writer(path, configs, 0)
+        flight = OfflineFlight(configs, [mission, mission], bag)
+        flight.run_until(lambda: False, 2.5)
+        bag.close()
+        files.append((path / "bag_0.mcap").read_bytes())
+    assert sum(1 for _ in open_bag(path).messages(["/cf2/control/memory"])) > 100
+    assert files[0] == files[1]
 
 
 def test_a_background_writer_names_its_failure(tmp_path):

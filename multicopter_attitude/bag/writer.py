@@ -2,7 +2,6 @@
 
 import functools
 import json
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,9 +12,10 @@ import yaml
 from multicopter_attitude import __version__
 from multicopter_attitude.bag.mcap_output import McapOutput
 from multicopter_attitude.bag.message_types import stored_types
+from multicopter_attitude.bag.paths import claim_path as claim_path
+from multicopter_attitude.bag.paths import new_bag_path as new_bag_path
 from multicopter_attitude.code_hash import code_hash
 from multicopter_attitude.config import Config, flatten
-from multicopter_attitude.errors import InputError
 from multicopter_attitude.interfaces.journal_format import FORMAT_VERSION
 from multicopter_attitude.interfaces.topics import INFO, Topic, topics_of
 
@@ -23,25 +23,6 @@ VERSION_KEY = "multicopter_attitude_format_version"
 _ROSBAG2_VERSION = 8
 """The last whose QoS profiles are a string with numbered policies, which is all Humble reads."""
 _NEVER = {"sec": 9223372036, "nsec": 854775807}
-
-
-def new_bag_path(name: str) -> Path:
-    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{name}"
-    path, count = Path("flights") / stem, 1
-    while path.exists():
-        count += 1
-        path = path.with_name(f"{stem}_{count}")
-    return path
-
-
-def claim_path(path: Path) -> None:
-    """Makes the bag's directory, or refuses if that would touch anything that exists."""
-    try:
-        path.mkdir(parents=True)
-    except FileExistsError:
-        raise InputError(f"{path} exists, and a bag is never overwritten.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write a bag at {path}: {error.strerror}.") from None
 
 
 class BagWriter:

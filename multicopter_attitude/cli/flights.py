@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from multicopter_attitude.bag.writer import new_bag_path
+from multicopter_attitude.bag.paths import new_bag_path
 from multicopter_attitude.cli.before_throw import Briefing, as_json
 from multicopter_attitude.cli.common import Result, add_config_arguments, given_entries
 from multicopter_attitude.cli.defaults import load_with_defaults

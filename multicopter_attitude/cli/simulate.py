@@ -8,7 +8,7 @@ import time
 from typing import Any
 
 from multicopter_attitude.bag.background import BackgroundWriter
-from multicopter_attitude.bag.writer import claim_path
+from multicopter_attitude.bag.paths import claim_path
 from multicopter_attitude.cli.before_throw import tell
 from multicopter_attitude.cli.common import Result
 from multicopter_attitude.cli.flights import add_flight_arguments, flight_result, plan_flight

@@ -1,7 +1,6 @@
 """Finds the files that we ship in config/."""
 
 import contextlib
-import importlib.metadata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -24,6 +23,8 @@ def _candidates() -> Iterator[Path]:
         from ament_index_python import get_package_share_path
 
         yield get_package_share_path(PACKAGE) / "config"
+    import importlib.metadata  # Late: it is slow, and the last resort.
+
     with contextlib.suppress(importlib.metadata.PackageNotFoundError):
         files = importlib.metadata.files(PACKAGE) or []
         yield from (Path(f.locate()).resolve().parent for f in files if f.name == "controller.yaml")

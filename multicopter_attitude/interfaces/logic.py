@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.values import checked, live_node, warnings
@@ -23,6 +23,16 @@ RECORDS = {
 }
 
 
+class JournalPage(NamedTuple):
+    """`head` is JSON already, but for its closing brace."""
+
+    head: str
+    body: dict[str, Any]
+
+    def text(self) -> str:
+        return f"{self.head},{_compact(self.body)[1:]}"
+
+
 class Journal:
     """Numbered JSON pages of what a node consumed. `journal_format` describes them."""
 
@@ -41,13 +51,16 @@ class Journal:
         return bool(self.events) and now - self.events[0][1] >= PAGE_SECONDS
 
     def page(self) -> str:
+        return self.take_page().text()
+
+    def take_page(self) -> JournalPage:
         page = {"number": self._number, "snapshot": self._snapshot, "events": self.events}
         head = self._head + (self._parameters if self._snapshot else "")
         self._number += 1
         due = self._number % PAGES_PER_SNAPSHOT == 0
         self._snapshot = store_state(self._owner.NAME, self._owner) if due else None
         self.events = []
-        return f"{head},{_compact(page)[1:]}"
+        return JournalPage(head, page)
 
 
 class NodeLogic(Stateful):

@@ -27,6 +27,8 @@ Listener = Callable[[str, float, str, Any], None]
 
 
 class Sink(Protocol):
+    """One that has TAKES_VALUES, as BackgroundWriter, is left to do the encoding."""
+
     def write(self, topic: str, time: int, data: bytes) -> None: ...
 
 
@@ -48,6 +50,7 @@ class VehicleNodes:
             for kind in core.INPUTS:
                 self._takers.setdefault(kind, []).append(core)
         self._recorded = {k: t for k, t in topics_of(config).items() if t.recorded and flight.bag}
+        self._encodes = not getattr(flight.bag, "TAKES_VALUES", False)
         self._journals = {n: self._cores[n].start_journal() for n in JOURNALED if flight.bag}
         self._queue: deque[tuple[str, Any]] = deque()
         self._hung: dict[str, float] = {}
@@ -102,7 +105,8 @@ class VehicleNodes:
     def write_journals(self, only_due: bool) -> None:
         for node, journal in self._journals.items():
             if journal.due(self._flight.now) if only_due else journal.events:
-                self.publish(f"{node}_journal", journal.page())
+                page = journal.page() if self._encodes else journal.take_page()
+                self.publish(f"{node}_journal", page)
 
     def _hand(self, core: NodeLogic, kind: str, value: Any) -> Any:
         if self._hung and f"{core.NAME}_hang" in self._hung:
@@ -120,7 +124,8 @@ class VehicleNodes:
             kind, value = queue.popleft()
             if bag and kind in recorded:
                 topic = recorded[kind]
-                bag.write(topic.name, flight.stamp, topic.codec.encode(value))
+                data = topic.codec.encode(value) if self._encodes else value
+                bag.write(topic.name, flight.stamp, data)
             if listener:
                 listener(self.config.name, flight.now, kind, value)
             if kind in _UNSERVED or not self._serve(kind, value):
