@@ -1,14 +1,19 @@
 """Several bags in one report: their shared clock, and the stretch that is compared."""
 
+import re
+
 import numpy as np
 import pytest
-from flights import fly
+from flights import Flown, fly
 from foreign_bags import circle, write
 from verbs import export, refusal, report, run, stacked
 
 from multicopter_attitude.analysis import report as reporting
 from multicopter_attitude.analysis.comparison import Timing, shared_stretch, shifts_of
+from multicopter_attitude.analysis.page.tables import error_tables
 from multicopter_attitude.cli import main
+from multicopter_attitude.control.algebra import Vec3
+from multicopter_attitude.interfaces.messages import Lease, Task
 
 
 def test_text_and_json_compare_the_shared_stretch_on_one_clock(tmp_path, capsys):
@@ -73,3 +78,66 @@ def test_a_thinned_path_bridges_no_gap(tmp_path, monkeypatch):
     pieces = np.floor(path.times / 0.5 + 1e-3)
     assert joined.any()
     assert (np.diff(pieces)[joined] == 0).all()
+
+
+@pytest.fixture(scope="module")
+def hops(tmp_path_factory):
+    """Two sound flights, one whose motor fails, and the end of the first flown again, twice."""
+    folder = tmp_path_factory.mktemp("hops")
+    (mission := folder / "mission.yaml").write_text("[takeoff: 0.5, hold: 1, land]")
+    for name, option in [
+        ("a", "--set=sim.seed=0"),
+        ("b", "--set=sim.seed=1"),
+        ("crash", "--fault=motor_failure@1.2"),
+    ]:
+        run("simulate", "--mission", mission, option, "--out", folder / name)
+    for name, start in (("again", 3.0), ("last", 4.6)):
+        assert run("replay", folder / "a", f"--from={start}", "--out", folder / name)[0] == 0
+    return folder
+
+
+def test_an_early_crash_is_marked_and_does_not_shorten_the_others_stretch(hops):
+    a, b, crash = subjects = reporting.study([hops / n for n in ("a", "b", "crash")], None, None)
+    for sound in (a, b):
+        assert sound.errors[0] == pytest.approx(sound.whole_errors[0], rel=0.05)
+    assert crash.errors[0]["seconds"] < 0.5 * a.errors[0]["seconds"]
+    assert "failed early, so their errors cover less: 'crash'" in reporting.scope_of(subjects)
+    assert re.search(r"<td>crash</td>.*?>crash at 2\.\d\d s<", error_tables(subjects))
+
+    # Nor does it keep a later part from being set beside the same part of its source.
+    a, again, _ = subjects = reporting.study(
+        [hops / n for n in ("a", "again", "crash")], None, None
+    )
+    assert a.errors[0]["seconds"] == pytest.approx(again.errors[0]["seconds"], abs=0.02)
+    assert error_tables(subjects).count("<td>crash</td>") == 2
+    assert shared_stretch([(0.0, 9.0)], [(0.0, 2.0)]) == (0.0, 2.0)
+
+
+def test_without_its_source_a_flight_flown_again_meets_the_others_at_a_step(hops):
+    other, again = subjects = reporting.study([hops / "b", hops / "again"], None, None)
+    assert again.timing.epoch != other.timing.epoch
+    assert again.shift == pytest.approx(3.0, abs=0.05)
+    peaks = [subject.errors[0]["max_position_m"] for subject in subjects]
+    assert peaks[0] == pytest.approx(peaks[1], abs=0.01)
+    assert other.whole_errors[0]["max_position_m"] > 2.0 * peaks[0]
+    assert "not be fair" not in reporting.scope_of(subjects)
+    # These two have no change of step in common.
+    subjects = reporting.study([hops / "crash", hops / "last"], None, None)
+    assert "may not be fair to 'last'" in reporting.scope_of(subjects)
+
+
+def test_a_script_that_dies_in_a_move_gets_advice(tmp_path):
+    flown = Flown(values={"flight.speed": 0.5}, bag=tmp_path / "bag")
+    flown.wait(1.0)
+    flown.stack.publish("lease", Lease("script", 3.0))
+    flown.stack.publish("task", Task("takeoff", 1, Vec3(0.0, 0.0, 0.3)))
+    assert flown.request("takeoff").ok
+    flown.wait(1.5)
+    flown.stack.publish("lease", Lease("script", 1.5))
+    flown.stack.publish("task", Task("go_to", 2, Vec3(2.0, 0.0, 0.0)))
+    flown.wait(2.0)
+    flown.flight.bag.close()
+    (subject,) = reporting.study([tmp_path / "bag"], None, None)
+    advice = {finding.code: finding.advice for finding in subject.findings}
+    assert "script's output" in advice["script_stalled"]
+    assert "`hold`" in advice["script_lost"]

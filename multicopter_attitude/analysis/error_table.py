@@ -7,6 +7,7 @@ import numpy as np
 
 from multicopter_attitude.analysis.comparison import Stretch
 from multicopter_attitude.analysis.signals import Cycles
+from multicopter_attitude.analysis.steps import rms_and_peak
 from multicopter_attitude.bag.series import Array, text_at
 
 _MEASURES = ("position_m", "tilt_deg", "yaw_deg", "torque_mNm")
@@ -44,13 +45,6 @@ def error_rows(
         if (rows := inside & (numbers == number)).any():
             row = {"controller": law, "seconds": float(rows.sum() * periods[0])}
             for name, values in zip(_MEASURES, measures, strict=True):
-                row[f"rms_{name}"], row[f"max_{name}"] = _rms_and_peak(values[rows])
+                row[f"rms_{name}"], row[f"max_{name}"] = rms_and_peak(values[rows])
             table.append(row)
     return table
-
-
-def _rms_and_peak(values: Array) -> tuple[float, float]:
-    sizes = np.abs(values[np.isfinite(values)])
-    if not len(sizes):
-        return math.nan, math.nan
-    return float(np.sqrt(np.mean(sizes**2))), float(sizes.max())

@@ -66,6 +66,11 @@ _ADVICE = {
     "follow_invalid": "Check your node's output. The position node's journal has the message.",
     "follow_fence": "Keep your node's path further from the geofence and the floor, or fly slower.",
     "follow_separation": "Keep your node's path further from the other vehicles.",
+    "script_stalled": "The script was killed, or its computer stalled. Read the script's output.",
+    "script_lost": (
+        "If the script was still running, wait with `hold` rather than `time.sleep`, or give "
+        "`ma.connect` a longer `timeout`."
+    ),
 }
 _FAILSAFES = {"tracking_lost", "attitude_flip"}
 """The poses tell when these began. The bridge's event tells what it did about them."""

@@ -66,7 +66,15 @@ class Subject:
     shift: float = 0.0
     """Add it to a time of the bag to get that on the plots."""
     shared: Stretch | None = None
-    """The time on the plots in which all the bags of a comparison fly."""
+    """The time on the plots over which the bags of a comparison are compared."""
+    adrift: bool = False
+    """It was flown again, and its place on the shared clock is unknown."""
+
+    @property
+    def mishap(self) -> str:
+        """What cut the flight short, with the time on the plots."""
+        found = self.timing and self.timing.mishap
+        return f"{found.codes} at {found.time + self.shift:.2f} s" if found else ""
 
     @property
     def law(self) -> str:
@@ -111,20 +119,32 @@ def scope_of(subjects: Sequence[Subject]) -> str:
     if not flown or not (shared := flown[0].shared):
         apart = len({subject.bag for subject in flown}) > 1
         return "These flights share no stretch of time, so each one's errors are its own." * apart
-    text = (
-        f"The errors are those from {shared[0]:.2f} to {shared[1]:.2f} s on the plots, the "
-        "stretch that all the flights share."
-    )
     spans = {
         s.label: (s.timing.flown[0] + s.shift, s.timing.flown[1] + s.shift)
         for s in flown
         if s.timing and s.timing.flown
     }
+    short = [s.label for s in flown if s.mishap and spans[s.label][1] < shared[1] - 0.05]
+    text = (
+        f"The errors are those from {shared[0]:.2f} to {shared[1]:.2f} s on the plots, the "
+        f"stretch that {'the other' if short else 'all the'} flights share."
+    )
+    if short:
+        text = f"These failed early, so their errors cover less: {_listed(short)}. {text}"
     for end, verb in enumerate(("begins with the start", "stops with the end")):
-        misses = {label: abs(span[end] - shared[end]) for label, span in spans.items()}
-        if max(misses.values()) > 1.0:
-            text += f" It {verb} of {min(misses, key=misses.__getitem__)}."
+        misses = {label: abs(s[end] - shared[end]) for label, s in spans.items()}
+        if max(miss for label, miss in misses.items() if not end or label not in short) > 1.0:
+            text += f" It {verb} of '{min(misses, key=misses.__getitem__)}'."
+    if lost := [subject.label for subject in flown if subject.adrift]:
+        text += (
+            f" This may not be fair to {_listed(lost)}: a flight that begins in the air needs its "
+            "source in the report, to find its place in time."
+        )
     return text
+
+
+def _listed(labels: Sequence[str]) -> str:
+    return ", ".join(f"'{label}'" for label in labels)
 
 
 def _subjects(bag: Bag, bodies: list[Body], most: int, spool: IO[bytes] | None) -> list[Subject]:
@@ -144,11 +164,13 @@ def _compare(groups: list[list[Subject]], spool: IO[bytes]) -> None:
     """Puts the bags on one clock, and cuts their errors to the stretch that they share."""
     timings = [[subject.timing for subject in group if subject.timing] for group in groups]
     shifts = comparison.shifts_of(timings)
-    shared = comparison.shared_stretch(comparison.flown_stretches(timings, shifts))
+    shared = comparison.stretch_of(timings, shifts)
     spool.seek(0)
-    for group, shift in zip(groups, shifts, strict=True):
+    for group, own_timings, shift in zip(groups, timings, shifts, strict=True):
+        others = [timing for bag in timings if bag is not own_timings for timing in bag]
+        adrift = comparison.adrift(own_timings, others)
         for subject in group:
-            subject.shift, subject.shared = shift, shared
+            subject.shift, subject.shared, subject.adrift = shift, shared, adrift
             if shared and subject.whole_errors:
                 laws = [row["controller"] for row in subject.whole_errors]
                 own = (shared[0] - shift, shared[1] - shift)

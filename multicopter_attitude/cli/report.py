@@ -108,12 +108,17 @@ def _lines(subject: Subject, advised: set[str]) -> Iterator[str]:
     for result in subject.upsets:
         yield line(result.time, described(result))
     for row in subject.errors:
-        seconds = f"{'the shared ' * bool(subject.shared)}{row['seconds']:.1f} s"
+        seconds = f"{row['seconds']:.1f} s"
+        if subject.shared:
+            part = subject.mishap or len(subject.errors) > 1
+            seconds = f"{seconds} of the shared stretch" if part else f"the shared {seconds}"
         yield (
             f"  {row['controller']} flew {seconds} with RMS errors of "
             f"{row['rms_position_m']:.3f} m, {row['rms_tilt_deg']:.1f}° in tilt and "
             f"{row['rms_yaw_deg']:.1f}° in yaw."
         )
+    if subject.whole_errors and not subject.errors:
+        yield f"  {subject.law} did not fly in the shared stretch."
     if subject.identified and subject.identified.attempted:
         yield f"  {subject.identified.text}"
         if subject.identified.yaml:

@@ -66,12 +66,11 @@ def _upset(subject: Subject, result: UpsetResult) -> list[Any]:
         return "" if value is None else f"{value:.2f}"
 
     hidden = result.position is not None and not result.release_seen
-    failed = Markup(f'<b class="failed">{escape(result.outcome)}</b>')
     cells = [
         moment_button(subject, result.time, (result.start, result.end), 0.5, "position"),
         result.kind + ", first seen falling" * hidden,
         result.controller,
-        result.outcome if result.outcome == RECOVERED else failed,
+        result.outcome if result.outcome == RECOVERED else _failed(result.outcome),
         *map(hundredths, (result.height_lost, result.time_to_level, result.sideways)),
         None if result.tilt is None else f"{math.degrees(result.tilt):.0f}",
         result.rate_body and f"{result.rate_body.norm():.1f}",
@@ -81,18 +80,28 @@ def _upset(subject: Subject, result: UpsetResult) -> list[Any]:
     return ["" if cell is None else cell for cell in cells]
 
 
+def _failed(text: str) -> Markup:
+    return Markup(f'<b class="failed">{escape(text)}</b>')
+
+
 def error_tables(subjects: Sequence[Subject]) -> str:
-    head = ["Flight", *_ERRORS.values()]
-    rows = [[s.label, *map(row.get, _ERRORS)] for s in subjects for row in s.errors]
-    if not rows:
+    flown = [subject for subject in subjects if subject.whole_errors]
+    if not flown:
         return ""
-    scope = scope_of(subjects)
-    html = f'<h2>Errors</h2>{quiet(scope)}<div id="errors">{table(head, rows)}</div>'
+    marked = len(subjects) > 1 and any(subject.mishap for subject in flown)
+
+    def rows(subject: Subject, errors: list[dict[str, Any]]) -> list[list[Any]]:
+        # One that did not fly in the shared stretch keeps its row.
+        errors = errors or [{"controller": subject.law, "seconds": 0}]
+        mark = [_failed(subject.mishap) if subject.mishap else ""] * marked
+        return [[subject.label, *mark, *(row.get(key, "") for key in _ERRORS)] for row in errors]
+
+    head, scope = ["Flight", *["Failure"] * marked, *_ERRORS.values()], scope_of(subjects)
+    html = table(head, (row for s in flown for row in rows(s, s.errors)))
+    html = f'<h2>Errors</h2>{quiet(scope)}<div id="errors">{html}</div>'
     if subjects[0].shared:
-        whole = [[s.label, *map(row.get, _ERRORS)] for s in subjects for row in s.whole_errors]
-        html += folded(
-            "Each whole flight, which may cover more than the others", table(head, whole)
-        )
+        whole = table(head, (row for s in flown for row in rows(s, s.whole_errors)))
+        html += folded("Each whole flight, which may cover more than the others", whole)
     if scope:
         html += f'<p class="quiet">For means and spreads over repeats: <code>{MEANS}</code></p>'
     return html
