@@ -356,6 +356,28 @@ def test_sixteen_bodies_on_one_line_can_be_told_apart_and_hover_drops_none(swarm
     assert {row.partition(": ")[2] for row in hovered(swarm, title, 0.5)} == {"no value"}
 
 
+def test_separate_gives_each_of_sixteen_equal_curves_a_lane_to_one_scale(swarm, tmp_path):
+    title = "Position: y, m"
+    section(swarm, title).get_by_role("button", name="Separate").click()
+    boxes = """[...plot.querySelectorAll('.scatterlayer .trace')].map(trace =>
+        trace.getBoundingClientRect()).map(box => [box.top, box.bottom])"""
+    edges = np.array(of_plot(swarm, title, boxes))
+    assert len(edges) == 16
+    assert (np.diff(edges.ravel()) > 5.0).all()
+    # The numbers beside a lane give back the values that hover reads from the bag.
+    places, words = of_plot(swarm, title, "['tickvals', 'ticktext'].map(k => plot.layout.yaxis[k])")
+    times, drawn = of_plot(swarm, title, "[[...plot.data[15].x], [...plot.data[15].y]]")
+    name, value, _ = hovered(swarm, title, 0.2)[15][2:].split()
+    time = float(swarm.inner_text("#tip > b").split()[0])
+    read = np.interp(np.interp(time, times, drawn), places[-2:], np.array(words[-2:], float))
+    assert read == pytest.approx(float(value), abs=0.01)
+    texts = ElementTree.parse(saved(swarm, title, "SVG", tmp_path)).findall(".//{*}text")
+    assert [t.text for t in texts if t.get("class") == "annotation-text"][15] + ":" == name
+    section(swarm, title).get_by_role("button", name="Overlay").click()
+    tops, bottoms = np.transpose(of_plot(swarm, title, boxes))
+    assert tops.max() < bottoms.min()
+
+
 def test_a_path_breaks_at_a_gap_and_fits_the_one_body_that_a_click_leaves(swarm):
     title = "Path from above"
     assert np.ptp(of_plot(swarm, title, "plot.layout.xaxis.range")) > 45.0
@@ -373,6 +395,16 @@ def test_a_finding_of_every_body_is_told_once_and_unfolds(swarm):
     assert lost.count() == 1
     swarm.get_by_text("found 16 times").click()
     assert len({text.split(":")[0] for text in lost.locator("b").all_inner_texts()}) == 16
+
+
+def test_a_click_on_one_bodys_finding_brings_its_curve_out_from_under_the_others(swarm):
+    looks = "plot.data.map(t => [t.name, t.opacity])"
+    swarm.locator(".finding", has_text="cf3:").dispatch_event("click")
+    *others, top = of_plot(swarm, "Position: z, m", looks)
+    assert top == ["cf3", 1]
+    assert max(opacity for _, opacity in others) < 0.3
+    swarm.click("#whole")
+    assert len({opacity for _, opacity in of_plot(swarm, "Position: z, m", looks)}) == 1
 
 
 def test_the_identification_stands_at_the_top_and_is_copied(browser, tmp_path):

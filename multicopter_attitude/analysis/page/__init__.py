@@ -18,7 +18,7 @@ from multicopter_attitude.analysis.page.finding_list import split_repeats as spl
 from multicopter_attitude.analysis.page.parameter_tables import parameter_tables
 from multicopter_attitude.analysis.report import Subject
 
-_SCRIPTS = ("flights", "figures", "hover", "saving", "controls", "main")
+_SCRIPTS = ("flights", "figures", "lanes", "hover", "saving", "controls", "main")
 """They are joined in this order, and share one scope."""
 
 

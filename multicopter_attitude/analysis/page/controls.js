@@ -54,6 +54,7 @@ function showMoment(button) {
   caption.replaceChildren();
   add(caption, "button", "Back", { onclick: () => button.scrollIntoView({ block: "center" }) });
   add(caption, "span", `${button.textContent}: ${what}`);
+  view.subject = subject;
   showStretch([Number(from), Number(to)], Number(at));
   const hasIt = (figure) => figure.panel === panel
     && curves.some((curve) => curve.panel === panel && curve.subject === subject);

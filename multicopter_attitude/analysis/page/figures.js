@@ -85,15 +85,22 @@ function linesOf(own, points) {
     if (!several) return { ...trace, line };
     const marker = { color, symbol: subject.symbol, size: 8, maxdisplayed: few ? 6 : 4 };
     return {
-      ...trace, mode: "lines+markers", marker, opacity: few ? 1 : 0.7,
+      ...trace, mode: "lines+markers", marker, opacity: few || subject === inFront() ? 1 : inFront() ? 0.15 : 0.7,
       line: few ? line : { ...line, width: 1.4, dash: subject.dash },
     };
   });
 }
 
+// Among many flights, that of the finding which was clicked stands out.
+const inFront = () => (
+  view.moment !== null && view.subject.visible && visibleSubjects().length > FEW
+    ? view.subject : null);
+
 // Plotly draws the first lowest. The laws take turns, so that the last does not cover the others.
-const layered = (own) => (several
-  ? [...own].sort((a, b) => b.reference - a.reference || a.subject.alike - b.subject.alike) : own);
+function layered(own) {
+  const front = inFront(), level = ({ subject }) => (subject === front ? 1e3 : subject.alike);
+  return several ? [...own].sort((a, b) => b.reference - a.reference || level(a) - level(b)) : own;
+}
 
 function curveFigure(panel, name, unit, own) {
   const title = unit ? `${name}, ${unit}` : name;
@@ -103,12 +110,16 @@ function curveFigure(panel, name, unit, own) {
   const rangemode = FROM_ZERO.includes(panel) ? "tozero" : "normal";
   const yaxis = () => ({ rangemode, title: { text: unit.replace("°", "degrees") } });
   const height = showlegend || subjects.length > FEW ? 190 : 130;
-  return {
-    panel, title, labels: [TIME, title], timed: true,
-    build: () => (
-      { data: linesOf(layered(own), points), layout: timeLayout(yaxis(), { showlegend, height }) }),
+  const figure = {
+    panel, title, labels: [TIME, title], timed: true, apart: false,
+    build() {
+      const layout = timeLayout(yaxis(), { showlegend, height });
+      if (figure.apart) return inLanes(own, points, layout);
+      return { data: linesOf(layered(own), points), layout };
+    },
     read: (time) => readCurves(own, time, unit),
   };
+  return figure;
 }
 
 function modeFigure(title, own) {
@@ -155,7 +166,7 @@ function modeFigure(title, own) {
 }
 
 function pathFigure(title, across, up, named) {
-  const own = layered(curves.filter((curve) => curve.panel === "path"));
+  const paths = curves.filter((curve) => curve.panel === "path");
   const points = (curve) => {
     const [first, after] = rowsOf(curve), places = curve.values.subarray(3 * first, 3 * after);
     const axis = (name) => places.filter((_, i) => i % 3 === "xyz".indexOf(name));
@@ -180,7 +191,7 @@ function pathFigure(title, across, up, named) {
 
   const labels = [`${across}, m`, `${up}, m`];
   function build() {
-    const lines = linesOf(own, points);
+    const own = layered(paths), lines = linesOf(own, points);
     const ends = own.flatMap((curve, i) => (
       curve.subject.visible && !curve.reference ? ending(curve, lines[i]) : []));
     const [xaxis, yaxis] = labels.map((text) => ({ title: { text } }));
@@ -188,7 +199,7 @@ function pathFigure(title, across, up, named) {
     const layout = baseLayout(xaxis, { ...yaxis, scaleanchor: "x" }, { margin, height });
     return { data: [...lines, ...ends], layout };
   }
-  const read = (x, y, reach) => readPaths(own, [across, up], [x, y], reach);
+  const read = (x, y, reach) => readPaths(paths, [across, up], [x, y], reach);
   return { title, labels, build, read };
 }
 

@@ -18,8 +18,8 @@ const SYMBOLS = [
   ["triangle-down", "▼"], ["cross", "✚"], ["star", "★"],
 ];
 const WHOLE = [0, 1].map((end) => Math[end ? "max" : "min"](...subjects.map((s) => s.span[end])));
-// The stretch of time on the plots, and the moment that was clicked.
-const view = { range: WHOLE, moment: null };
+// The stretch of time on the plots, and the moment that was clicked with the flight that it is of.
+const view = { range: WHOLE, moment: null, subject: null };
 
 function unpack([size, text]) {
   const letters = atob(text), bytes = new Uint8Array(letters.length);

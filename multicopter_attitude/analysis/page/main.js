@@ -6,6 +6,7 @@ function mounted(figure, parent) {
   const section = add(document.getElementById(parent), "section"), head = add(section, "header");
   add(head, "h3", figure.title);
   figure.plot = add(section, "div");
+  if (several && figure.panel) addLanesButton(figure, head);
   addSaveButtons(figure, head);
   addHover(figure);
   return figure;

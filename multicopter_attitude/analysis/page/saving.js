@@ -9,7 +9,7 @@ function legendKey(name, color) {
   return { mode: "markers", x: [null], y: [null], name: plain(name), marker };
 }
 
-function standalone({ title, labels, build, keys, plot, timed }) {
+function standalone({ title, labels, build, keys, plot, timed, apart }) {
   const { data, layout } = build(), shapes = layout.shapes ?? [];
   data.push(...(keys?.() ?? []).map(([name, colour]) => legendKey(name, colour)));
   if (shapes.some((shape) => shape.type === "rect")) {
@@ -28,7 +28,7 @@ function standalone({ title, labels, build, keys, plot, timed }) {
   const names = data.filter((t) => t.visible !== false && t.showlegend !== false)
     .map((t) => t.name);
   const longest = Math.max(0, ...names.map((name) => name.length));
-  const rows = Math.max(SAVED.legendRow * (names.length + 1), keys ? layout.height : 0);
+  const rows = Math.max(SAVED.legendRow * (names.length + 1), keys || apart ? layout.height : 0);
   return {
     data, config: CONFIG,
     layout: {
