@@ -19,9 +19,8 @@ demo: .venv/.installed
 	$(BIN)/multicopter-attitude fly --sim --params config/controller.yaml --params config/sim.yaml --out $(DEMO)
 	$(BIN)/multicopter-attitude report $(DEMO) --out $(DEMO).html
 
-test:
-	$(MAKE) -j2 lint test-oldest test-offline
-	$(MAKE) test-live
+test: .venv/.for-tests
+	bash test/run.sh
 
 lint: .venv/.for-tests
 	$(BIN)/ruff check .

@@ -1,15 +1,19 @@
 """Reads text and YAML files as people really save them."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
 
 import yaml
+from bs4.dammit import UnicodeDammit
 
 from multicopter_attitude.errors import InputError
 
 MAX_YAML_BYTES = 1_000_000
 MAX_YAML_VALUES = 100_000
+
+logging.getLogger("bs4.dammit").setLevel(logging.ERROR)  # It warns about every empty file.
 
 
 def is_plain(text: str) -> bool:
@@ -36,21 +40,11 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: {error.strerror}.") from None
     if len(data) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB.")
-    text = _decoded(data)
+    # A byte-order mark wins over these. Latin-1 takes the five bytes that Windows-1252 lacks.
+    text = UnicodeDammit(data, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup or ""
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
-
-
-def _decoded(data: bytes) -> str:
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeError:
-        from bs4.dammit import UnicodeDammit  # Late: it would be a fifth of a command's start.
-
-        # A byte-order mark wins over these. Latin-1 takes the five bytes that Windows-1252 lacks.
-        encodings = ["utf-8", "cp1252", "latin-1"]
-        return UnicodeDammit(data, user_encodings=encodings).unicode_markup or ""
 
 
 class _Loader(yaml.SafeLoader):
