@@ -29,16 +29,17 @@ def test_text_and_json_compare_the_shared_stretch_on_one_clock(tmp_path, capsys)
         stacked(columns, "x y z") - stacked(columns, "ref_x ref_y ref_z"), axis=1
     )
     inside = (columns["t_bag"] > start - 0.005) & (columns["t_bag"] < end + 0.005)
-    peaks = [row["max_position_m"] for row in result["errors"]]
+    peaks = [row["max_position_m"] for row in result["shared_errors"]]
     assert peaks == pytest.approx([errors[inside].max()] * 2, abs=0.003)
-    assert result["whole_errors"][1]["max_position_m"] > 1.5 * peaks[1]
+    assert result["errors"][1]["max_position_m"] > 1.5 * peaks[1]
+    assert result["errors"][1:] == report(tmp_path, source)["errors"]
     new, old = result["findings"]
     assert new["plot_time"] == pytest.approx(old["time"], abs=0.015)
     assert new["time"] == pytest.approx(old["time"] - start, abs=0.015)
 
     main(["report", str(again), str(source), "--out", str(tmp_path / "report.html")])
     text = capsys.readouterr().out
-    assert text.count(f"flew the shared {result['errors'][0]['seconds']:.1f} s") == 2
+    assert text.count(f"flew the shared {result['shared_errors'][0]['seconds']:.1f} s") == 2
     assert f"{new['plot_time']:.2f} s  Tracking" in text
     assert text.count("Markers were hidden") == 1
     assert "experiment --bags" in text
@@ -99,8 +100,8 @@ def hops(tmp_path_factory):
 def test_an_early_crash_is_marked_and_does_not_shorten_the_others_stretch(hops):
     a, b, crash = subjects = reporting.study([hops / n for n in ("a", "b", "crash")], None, None)
     for sound in (a, b):
-        assert sound.errors[0] == pytest.approx(sound.whole_errors[0], rel=0.05)
-    assert crash.errors[0]["seconds"] < 0.5 * a.errors[0]["seconds"]
+        assert sound.shared_errors[0] == pytest.approx(sound.errors[0], rel=0.05)
+    assert crash.shared_errors[0]["seconds"] < 0.5 * a.shared_errors[0]["seconds"]
     assert "failed early, so their errors cover less: 'crash'" in reporting.scope_of(subjects)
     assert re.search(r"<td>crash</td>.*?>crash at 2\.\d\d s<", error_tables(subjects))
 
@@ -108,7 +109,9 @@ def test_an_early_crash_is_marked_and_does_not_shorten_the_others_stretch(hops):
     a, again, _ = subjects = reporting.study(
         [hops / n for n in ("a", "again", "crash")], None, None
     )
-    assert a.errors[0]["seconds"] == pytest.approx(again.errors[0]["seconds"], abs=0.02)
+    assert a.shared_errors[0]["seconds"] == pytest.approx(
+        again.shared_errors[0]["seconds"], abs=0.02
+    )
     assert error_tables(subjects).count("<td>crash</td>") == 2
     assert shared_stretch([(0.0, 9.0)], [(0.0, 2.0)]) == (0.0, 2.0)
 
@@ -117,9 +120,9 @@ def test_without_its_source_a_flight_flown_again_meets_the_others_at_a_step(hops
     other, again = subjects = reporting.study([hops / "b", hops / "again"], None, None)
     assert again.timing.epoch != other.timing.epoch
     assert again.shift == pytest.approx(3.0, abs=0.05)
-    peaks = [subject.errors[0]["max_position_m"] for subject in subjects]
+    peaks = [subject.shared_errors[0]["max_position_m"] for subject in subjects]
     assert peaks[0] == pytest.approx(peaks[1], abs=0.01)
-    assert other.whole_errors[0]["max_position_m"] > 2.0 * peaks[0]
+    assert other.errors[0]["max_position_m"] > 2.0 * peaks[0]
     assert "not be fair" not in reporting.scope_of(subjects)
     # These two have no change of step in common.
     subjects = reporting.study([hops / "crash", hops / "last"], None, None)

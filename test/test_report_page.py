@@ -259,7 +259,7 @@ def test_the_table_sets_a_flight_flown_again_beside_the_same_stretch_of_its_sour
     assert source["Flown, s"] == again["Flown, s"]
     peaks = [float(row["Position max, m"]) for row in (source, again)]
     assert peaks[0] == pytest.approx(peaks[1], abs=0.005)
-    assert compared.subjects[0].whole_errors[0]["max_position_m"] > 1.5 * peaks[0]
+    assert compared.subjects[0].errors[0]["max_position_m"] > 1.5 * peaks[0]
 
 
 def test_curves_and_hover_name_the_law_and_the_thinner_of_two_lies_on_top(compared):
@@ -312,7 +312,7 @@ def test_eight_laws_have_eight_colours_which_their_repeats_share(compared, brows
             subject,
             label=f"{law}{repeat}",
             bag=tmp_path / f"{law}{repeat}",
-            whole_errors=[subject.errors[0] | {"controller": law}],
+            errors=[subject.errors[0] | {"controller": law}],
             modes=[],
         )
         for law in "abcdefgh"

@@ -51,7 +51,7 @@ class Subject:
     changes: Changes
     """Parameters that were set in flight."""
     errors: list[dict[str, Any]]
-    """A row for each law that flew: in the `shared` stretch if there is one."""
+    """A row for each law that flew."""
     poses: dict[str, Any]
     parameters: dict[str, Any]
     identified: Identification | None
@@ -59,8 +59,8 @@ class Subject:
     notes: list[str] = field(default_factory=list)
     """Sentences on how the body was read."""
     upsets: list[UpsetResult] = field(default_factory=list)
-    whole_errors: list[dict[str, Any]] = field(default_factory=list)
-    """As `errors`, but always of the whole flight."""
+    shared_errors: list[dict[str, Any]] = field(default_factory=list)
+    """As `errors`, but of the `shared` stretch alone."""
     steps: Changes = field(default_factory=list)
     timing: Timing | None = None
     shift: float = 0.0
@@ -71,6 +71,11 @@ class Subject:
     """It was flown again, and its place on the shared clock is unknown."""
 
     @property
+    def compared_errors(self) -> list[dict[str, Any]]:
+        """Those that the page and the text lead with."""
+        return self.shared_errors if self.shared else self.errors
+
+    @property
     def mishap(self) -> str:
         """What cut the flight short, with the time on the plots."""
         found = self.timing and self.timing.mishap
@@ -79,7 +84,7 @@ class Subject:
     @property
     def law(self) -> str:
         """Those that flew, or else the one that was set. Another lab's body has none."""
-        flown = [row["controller"] for row in self.whole_errors]
+        flown = [row["controller"] for row in self.errors]
         return " then ".join(flown or [law for _, law in self.laws[-1:]])
 
     @property
@@ -115,7 +120,7 @@ def study(paths: Sequence[Path], name: str | None, config: Config | None) -> lis
 
 def scope_of(subjects: Sequence[Subject]) -> str:
     """Says what the errors of a comparison cover. It is empty where nothing is compared."""
-    flown = [subject for subject in subjects if subject.whole_errors]
+    flown = [subject for subject in subjects if subject.errors]
     if not flown or not (shared := flown[0].shared):
         apart = len({subject.bag for subject in flown}) > 1
         return "These flights share no stretch of time, so each one's errors are its own." * apart
@@ -171,11 +176,11 @@ def _compare(groups: list[list[Subject]], spool: IO[bytes]) -> None:
         adrift = comparison.adrift(own_timings, others)
         for subject in group:
             subject.shift, subject.shared, subject.adrift = shift, shared, adrift
-            if shared and subject.whole_errors:
-                laws = [row["controller"] for row in subject.whole_errors]
+            if shared and subject.errors:
+                laws = [row["controller"] for row in subject.errors]
                 own = (shared[0] - shift, shared[1] - shift)
                 with np.errstate(all="ignore"):
-                    subject.errors = error_rows(laws, np.load(spool), own)
+                    subject.shared_errors = error_rows(laws, np.load(spool), own)
 
 
 def _titles(paths: list[Path]) -> list[str]:
@@ -193,7 +198,6 @@ def _subject(
     track = Track(body)
     cycles = Cycles(body, body.config) if body.config else None
     trims = list(trims_of(cycles)) if cycles else []
-    errors = _errors(cycles, spool) if cycles else []
     return Subject(
         label=body.name,
         name=body.name,
@@ -210,14 +214,13 @@ def _subject(
         modes=body.modes,
         laws=body.laws,
         changes=[(time, str(e.text)) for time, e in body.events if e.code == "parameters"],
-        errors=errors,
+        errors=_errors(cycles, spool) if cycles else [],
         poses=_pose_facts(track, bag.start),
         parameters=bag.parameters.get(body.name, {}) if cycles else {},
         identified=_identified(track, cycles) if cycles else None,
         trims=trims,
         notes=body.notes,
         upsets=results_of(track, cycles) if cycles else [],
-        whole_errors=errors,
         steps=body.steps,
         timing=comparison.timing_of(cycles) if cycles else None,
     )

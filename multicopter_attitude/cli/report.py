@@ -78,7 +78,7 @@ def _data(subjects: list[Subject]) -> dict[str, Any]:
         "upsets": [where(s) | u._asdict() | when(s, u.time) for s in subjects for u in s.upsets],
         "errors": [where(subject) | row for subject in subjects for row in subject.errors],
         "shared_stretch": subjects[0].shared,
-        "whole_errors": [where(s) | row for s in subjects for row in s.whole_errors],
+        "shared_errors": [where(s) | row for s in subjects for row in s.shared_errors],
         "poses": [where(subject) | subject.poses for subject in subjects],
     }
 
@@ -107,17 +107,17 @@ def _lines(subject: Subject, advised: set[str]) -> Iterator[str]:
         yield f"  The page has {len(rest)} more of these kinds."
     for result in subject.upsets:
         yield line(result.time, described(result))
-    for row in subject.errors:
+    for row in subject.compared_errors:
         seconds = f"{row['seconds']:.1f} s"
         if subject.shared:
-            part = subject.mishap or len(subject.errors) > 1
+            part = subject.mishap or len(subject.compared_errors) > 1
             seconds = f"{seconds} of the shared stretch" if part else f"the shared {seconds}"
         yield (
             f"  {row['controller']} flew {seconds} with RMS errors of "
             f"{row['rms_position_m']:.3f} m, {row['rms_tilt_deg']:.1f}° in tilt and "
             f"{row['rms_yaw_deg']:.1f}° in yaw."
         )
-    if subject.whole_errors and not subject.errors:
+    if subject.errors and not subject.compared_errors:
         yield f"  {subject.law} did not fly in the shared stretch."
     if subject.identified and subject.identified.attempted:
         yield f"  {subject.identified.text}"

@@ -85,7 +85,7 @@ def _failed(text: str) -> Markup:
 
 
 def error_tables(subjects: Sequence[Subject]) -> str:
-    flown = [subject for subject in subjects if subject.whole_errors]
+    flown = [subject for subject in subjects if subject.errors]
     if not flown:
         return ""
     marked = len(subjects) > 1 and any(subject.mishap for subject in flown)
@@ -97,10 +97,10 @@ def error_tables(subjects: Sequence[Subject]) -> str:
         return [[subject.label, *mark, *(row.get(key, "") for key in _ERRORS)] for row in errors]
 
     head, scope = ["Flight", *["Failure"] * marked, *_ERRORS.values()], scope_of(subjects)
-    html = table(head, (row for s in flown for row in rows(s, s.errors)))
+    html = table(head, (row for s in flown for row in rows(s, s.compared_errors)))
     html = f'<h2>Errors</h2>{quiet(scope)}<div id="errors">{html}</div>'
     if subjects[0].shared:
-        whole = table(head, (row for s in flown for row in rows(s, s.whole_errors)))
+        whole = table(head, (row for s in flown for row in rows(s, s.errors)))
         html += folded("Each whole flight, which may cover more than the others", whole)
     if scope:
         html += f'<p class="quiet">For means and spreads over repeats: <code>{MEANS}</code></p>'
