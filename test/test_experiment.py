@@ -13,12 +13,13 @@ import pytest
 from scipy import stats
 from verbs import refusal, run, stacked
 
+import multicopter_attitude as ma
 from multicopter_attitude.analysis.export import load
 from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.studies import workers
 
 LAWS = ["proportional_tilt", "skew_symmetric"]
-MISSION = "[takeoff: 0.4, go_to: {position: [0.3, 0, 0.4], yaw: 1, smooth: false}, hold: 2.5]"
+MISSION = "[takeoff: 0.4, go_to: {position: [0.3, 0, 0.4], yaw: 1}, hold: 1.5]"
 STEPS = ["1 takeoff", "2 go_to", "3 hold", "4 land"]
 DRAWS = ["--vary", "sim.delay=0.01:0.04", "--set", "sim.condition=random"]
 
@@ -55,6 +56,7 @@ def check_figures(folder, row):
     assert set(columns["controller"]) == {row["controller"]}
     flying = np.isfinite(columns["tilt_error"])
     own = flying & (columns["step"] == row["step"])
+    own &= np.cumsum(own) <= round(100 * float(row["rms_seconds"]))
     off = stacked(columns, "x y z") - stacked(columns, "ref_x ref_y ref_z")
     for name, values in {
         "position_m": np.linalg.norm(off, axis=1),
@@ -66,10 +68,13 @@ def check_figures(folder, row):
     if row["step"] == "2 go_to":
         watched = flying & np.isin(columns["step"], ["2 go_to", "3 hold"])
         angle = np.maximum(columns["tilt_error"], np.abs(columns["yaw_error"]))
-        away = (np.linalg.norm(off, axis=1) > 0.05) | (angle > np.radians(5))
+        goal = stacked(columns, "ref_x ref_y ref_z")[watched][-1]
+        away = (np.linalg.norm(stacked(columns, "x y z") - goal, axis=1) > 0.05) | (
+            angle > np.radians(5)
+        )
         seconds = columns["t"][watched & away][-1] - columns["t"][own][0]
         assert float(row["time_to_settle_s"]) == pytest.approx(seconds, abs=0.02)
-        assert seconds > 0.5 and float(row["max_position_m"]) > 0.2
+        assert seconds > 0.5
 
 
 def test_an_experiment_from_its_flights_to_its_table(tmp_path):
@@ -111,7 +116,12 @@ def test_an_experiment_from_its_flights_to_its_table(tmp_path):
     assert b"/MediaBox [ 0 0 252 " in pdf and b"/Type3" not in pdf and b"/Image " not in pdf
 
     experiment(tmp_path / "again", "--like", out, "--laws", LAWS[1], "--repeats", 1)
-    assert rows_of(tmp_path / "again") == rows_of(out, controller=LAWS[1], repeat="1")
+    once = rows_of(tmp_path / "again")
+    assert list(numbers(once, "max_tilt_deg")) == list(numbers(rows[12:16], "max_tilt_deg"))
+    (file,) = (tmp_path / "again").glob("bags/*/*.mcap")
+    file.write_bytes(file.read_bytes()[:50_000])  # As after a power cut.
+    experiment(tmp_path / "again")
+    assert rows_of(tmp_path / "again") == once
 
     bags = [out / row["bag"] for row in (*first, *second)]
     assert experiment(tmp_path / "b", "--bags", *bags, "--steps", "go_to")["steps"]["2 go_to"][
@@ -145,7 +155,11 @@ def test_a_crash_and_a_failed_law_count(tmp_path, monkeypatch):
     words = ["--mission", mission_in(tmp_path), "--laws", ",".join(laws), "--repeats", 1]
     result = experiment(out, *words)
     raises, falls = (rows_of(out, controller=law) for law in laws)
-    assert [row["step_outcome"] for row in raises] == ["completed", *["law_failed"] * 3]
+    assert [row["step_outcome"] for row in raises] == [
+        "completed",
+        "law_failed",
+        *["not_reached"] * 2,
+    ]
     assert [row["step_outcome"] for row in falls] == ["completed", "crashed", *["not_reached"] * 2]
     assert {row["outcome"] for row in falls} == {"crashed"}
     assert float(falls[1]["height_lost_m"]) > 0.25 and falls[2]["rms_position_m"] == ""
@@ -161,7 +175,8 @@ def test_a_crash_and_a_failed_law_count(tmp_path, monkeypatch):
     ):
         assert words_in_it in table
 
-    experiment(tmp_path / "b", "--bags", out / raises[0]["bag"], out / falls[0]["bag"])
+    experiment(tmp_path / "b", "--bags", out / raises[0]["bag"], out / falls[0]["bag"], "--steps=1")
+    assert "1 of my_laws:Falls in step 2 go_to (crashed)" in (tmp_path / "b/table.md").read_text()
     same = ("controller", "step", "outcome", "step_outcome", "rms_position_m")
     assert [[row[name] for name in same] for row in rows_of(tmp_path / "b")] == [
         [row[name] for name in same] for row in (*raises, *falls)
@@ -171,17 +186,40 @@ def test_a_crash_and_a_failed_law_count(tmp_path, monkeypatch):
     assert "my_laws:Raises has changed" in refusal("experiment", *words, "--out", out)
 
 
-def test_a_flip_has_the_figures_of_its_report(tmp_path):
+def test_flips_are_measured_over_the_same_time_however_long_they_take(tmp_path):
     (tmp_path / "way.csv").write_text("x,y,z\n0,0,0\n0.1,0,0\n")
     mission = mission_in(tmp_path, "[takeoff: 1.2, flip, trajectory: way.csv]")
-    experiment(tmp_path / "a", "--mission", mission, "--laws", LAWS[0], "--repeats", 1)
-    (row,) = rows_of(tmp_path / "a", step="2 flip")
-    columns = load(tmp_path / "a" / row["bag"])
+    words = ["--laws", "proportional_tilt,predictive_tilt", "--set=sim.delay=0.05", "--repeats=1"]
+    experiment(tmp_path / "a", "--mission", mission, *words)
+    slow, quick = rows = rows_of(tmp_path / "a", step="2 flip")
+    assert float(slow["seconds"]) > float(quick["seconds"]) + 0.3
+    assert slow["rms_seconds"] == quick["rms_seconds"]
+    for row in rows:
+        check_figures(tmp_path / "a", row)
+    columns = load(tmp_path / "a" / slow["bag"])
     true = stacked(columns, "true_x true_y true_z")[columns["step"] == "2 flip"]
-    assert float(row["height_lost_m"]) == pytest.approx(1.2 - true[:, 2].min(), abs=0.03)
-    assert float(row["sideways_m"]) == pytest.approx(np.hypot(*true.T[:2]).max(), abs=0.04)
+    assert float(slow["height_lost_m"]) == pytest.approx(1.2 - true[:, 2].min(), abs=0.03)
+    assert float(slow["sideways_m"]) == pytest.approx(np.hypot(*true.T[:2]).max(), abs=0.04)
     stored = json.loads((tmp_path / "a/experiment.json").read_text())["experiment"]["mission"]
     assert stored["step_3.csv"] == "x,y,z\n0,0,0\n0.1,0,0\n" and "step_3.csv" in stored["m.yaml"]
+
+
+def test_each_script_in_a_bag_is_a_flight(tmp_path):
+    with ma.simulate(out=tmp_path / "a") as cf:
+        for law, k_yaw in zip(LAWS, (5.0, 4.0), strict=True):
+            cf._pilot._begun = 0  # As when the next script joins a live flight.
+            cf.set({"controller": law, "gains.k_yaw": k_yaw})
+            cf.takeoff(0.3)
+            cf.land()
+    result = experiment(tmp_path / "b", "--bags", tmp_path / "a")
+    rows = rows_of(tmp_path / "b", step="2 takeoff", step_outcome="completed")
+    assert [(row["controller"], row["parameters set in flight"]) for row in rows] == [
+        (LAWS[0], "gains.k_yaw = 5.0"),
+        (LAWS[1], "gains.k_yaw = 4.0"),
+    ]
+    assert "set in flight" in result["notes"][0]
+    run("replay", tmp_path / "a", "--from", 2, "--out", tmp_path / "c")
+    assert "in the air" in refusal("experiment", "--bags", tmp_path / "c", "--out", tmp_path / "d")
 
 
 def test_a_bag_without_steps_counts_as_a_whole(tmp_path):
@@ -223,6 +261,8 @@ def test_nothing_of_the_users_is_overwritten(tmp_path):
     (tmp_path / "table.tex").write_text("mine")
     words = ["experiment", "--laws", LAWS[0], "--out", tmp_path, "--mission"]
     assert "would be overwritten" in refusal(*words, "hover")
+    bag = Path(__file__).with_name("bags") / "format_1"
+    assert "would be overwritten" in refusal("experiment", "--bags", bag, "--out", tmp_path)
     swap = mission_in(tmp_path, "[takeoff: 1, set: {controller: rotation_vector}]")
     assert "sets 'controller'" in refusal(*words, swap)
     assert (tmp_path / "table.tex").read_text() == "mine"

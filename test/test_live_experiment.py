@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 from terminal import CTRL_C, Terminal
@@ -72,3 +73,18 @@ def test_a_real_flight_takes_no_word_from_a_pipe(tmp_path):
     words = ["experiment", "--lab", "--mission", "hover", "--laws", LAWS[0], "--out", tmp_path]
     assert "must be a terminal" in refusal(*words)
     assert run("experiment", "--out", tmp_path)[0] == 2 and not (tmp_path / "bags").exists()
+
+
+def test_a_law_that_is_edited_between_two_flights_does_not_fly(tmp_path, monkeypatch):
+    file = tmp_path / "edited_law.py"
+    file.write_text("from experiment_laws import Falls\nclass Mine(Falls): pass\n")
+
+    def edit_and_go():
+        file.write_text(file.read_text() + "GAIN = 2\n")
+        return "go"
+
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=bool, readline=edit_and_go))
+    words = ["--lab", "--sim", "--mission=hover", "--laws=edited_law:Mine", "--out", tmp_path / "a"]
+    assert "has changed" in refusal("experiment", *words)
+    assert not (tmp_path / "a/bags").exists()

@@ -10,6 +10,7 @@ from test_scripts import EXAMPLE, assert_example_flown
 from verbs import run
 
 import multicopter_attitude as ma
+from multicopter_attitude.scripting import live
 
 pytestmark = pytest.mark.live
 CF1 = "lab/cf1"
@@ -75,9 +76,6 @@ def test_scripts_fly_one_after_another_and_each_ends_on_the_ground(tmp_path, mon
             with pool.submit(ma.connect, CF1, timeout=600, **options).result() as cf:
                 assert "Another script" in refusal()
                 assert (cf.bag, cf.mode, cf.controller) == (flight.bag, "idle", "rotation_vector")
-                with pytest.raises(ma.Failsafe, match="told to land"):
-                    for _ in cf.ticks(60):  # It is on the ground, and must now stay there.
-                        flight.trigger("land", "all")
         assert signal.getsignal(signal.SIGINT) is handler
 
         start_tracking(flight, stalling)
@@ -96,9 +94,15 @@ def test_scripts_fly_one_after_another_and_each_ends_on_the_ground(tmp_path, mon
         release(flight, example)
         assert (last_words(flight, example), example.returncode) == ("", 0)
         assert f"Bag: {flight.bag}" in example.stdout.read()
+        columns = ma.load(flight.bag)
+
+        with ma.connect(CF1, wait=60) as cf, pytest.raises(ma.Failsafe, match="told to land"):
+            for _ in cf.ticks(60):  # It is on the ground, and must now stay there.
+                flight.trigger("land", "all")
+        monkeypatch.setattr(live, "AFTER_LAND_KEY", 600.0)
+        assert "was told to land" in refusal()
         flight.process.send_signal(signal.SIGINT)
         assert flight.result()[1]["outcome"] == "landed"
-    columns = ma.load(flight.bag)
     last = columns["t"] > columns["t"][columns["mode"] == "arming"][-1]
     assert_example_flown({name: values[last] for name, values in columns.items()})
     assert run("replay", flight.bag)[0] == 0

@@ -35,3 +35,12 @@ def test_the_failing_step_is_blamed(tmp_path, values, order, outcomes):
     result = steps_of(cycles_of(open_bag(tmp_path / "a")), planned)
     assert result.outcome == flown.outcome
     assert [step.outcome for step in result.steps] == outcomes.split()
+
+
+def test_a_missed_goal_is_blamed_on_its_move_and_not_on_the_wait_after_it(tmp_path):
+    steps = "[takeoff: 0.4, go_to: {position: [0, 0, 0.4], yaw: 3, smooth: false}, hold: 9]"
+    (tmp_path / "m.yaml").write_text(steps)
+    flown = Flown(tmp_path / "m.yaml", {"gains.k_yaw": 0.01}, bag=tmp_path / "a").finish()
+    result = steps_of(cycles_of(open_bag(tmp_path / "a")))
+    assert "goal_missed" in flown.codes and result.outcome == flown.outcome == "aborted"
+    assert [step.outcome for step in result.steps] == ["completed", "aborted", "not_reached"]

@@ -212,3 +212,20 @@ def test_a_script_that_dies_in_a_move_leaves_a_hover_and_then_a_landing():
     assert flown.values("status")[-1].failsafe == "script_lost"
     grants = [grant[:2] for grant in flown.values("grant")]
     assert grants == [("first", ""), ("first", "script_stalled"), ("", "")]
+
+
+def test_the_land_key_during_its_own_landing_ends_the_script(tmp_path, monkeypatch):
+    """Or a loop of flights would take off again, with someone walking up to the vehicle."""
+    with ma.simulate(out=tmp_path / "a") as cf:
+        cf.takeoff(0.3)
+        step = OfflineFlight.step
+
+        def with_the_key(flight):
+            step(flight)
+            if cf.mode == "landing":
+                cf._pilot.handle("cancel", flight.now)
+
+        monkeypatch.setattr(OfflineFlight, "step", with_the_key)
+        with pytest.raises(ma.Failsafe, match="told to land"):
+            cf.land()
+        assert cf.mode == "idle"

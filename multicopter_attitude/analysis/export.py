@@ -18,6 +18,7 @@ from multicopter_attitude.bag.progress import progress
 from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.series import Array, Body, Series, text_at
 from multicopter_attitude.config import Config, changed
+from multicopter_attitude.config.files import dotted
 from multicopter_attitude.config.values import checked
 from multicopter_attitude.control.rotations import yaw_of
 from multicopter_attitude.errors import InputError
@@ -41,7 +42,12 @@ def load(
 
     `body` chooses one of several. `set` gives another lab's frames, as in {"mocap.up_axis": "y"}.
     """
-    values = {key: checked(key, value) for key, value in (set or {}).items()}
+    if not isinstance(bag, str | os.PathLike):
+        raise InputError(f"'bag' must be a path, not {bag!r}.")
+    if not isinstance(set, Mapping | None):
+        raise InputError(f"'set' must be a dict, as in {{'mocap.scale': 0.001}}, not {set!r}.")
+    values = {key: checked(key, value) for key, value in dotted(set or {})}
+    body = None if body is None else str(body)  # Rigid bodies often have only a number.
     refuse_all_but_frames(values)
     config = ToldConfig(**vars(changed(Config(), values)), told=frozenset(values))
     opened = open_bag(Path(bag).expanduser())
@@ -50,7 +56,7 @@ def load(
         columns = columns_of(found)
     damage = [] if is_growing(opened.path) else opened.damage  # As for a script's live flight.
     for sentence in (*damage, *found.notes):
-        warnings.warn(sentence, stacklevel=2)
+        warnings.warn(sentence.replace("--body ", "body="), stacklevel=2)
     return columns
 
 

@@ -1,14 +1,16 @@
 """How each step of a recorded mission ended, and its figures. docs/experiments.md defines them."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from multicopter_attitude.analysis.recoveries import NOT_STARTED, UpsetResult, results_of
 from multicopter_attitude.analysis.signals import Cycles, Track
-from multicopter_attitude.analysis.upsets import THROW
+from multicopter_attitude.analysis.upsets import THROW, TOGETHER
 from multicopter_attitude.bag.series import Array, Body
 from multicopter_attitude.interfaces import modes
 from multicopter_attitude.missions.pilot import outcome_of
@@ -18,7 +20,10 @@ WHOLE_FLIGHT = "flight"
 """The one step of a bag that has recorded none."""
 SETTLED_DISTANCE, SETTLED_ANGLE = 0.05, math.radians(5.0)
 _WAITS = ("hold", "set")
-_WORST_FIRST = ("crashed", "stopped", "aborted", "failsafe", "refused", "interrupted")
+_FALLS = ("crashed", "stopped")
+_STARTS = ("takeoff", "throw")
+_KNOTS = 256
+ALWAYS = (0.0, math.inf)
 
 
 class StepResult(NamedTuple):
@@ -26,6 +31,19 @@ class StepResult(NamedTuple):
     outcome: str
     figures: dict[str, float]
     """By the columns of runs.csv. One that does not apply is left out; one not attained is NaN."""
+    growth: dict[str, Array] | None = None
+    """For each RMS figure, the integral of its square at even steps of `rms_seconds`."""
+
+    def over(self, seconds: float) -> "StepResult":
+        """With the RMS figures of only its first seconds."""
+        whole = self.figures.get("rms_seconds", 0.0)
+        if not (self.growth and seconds < whole * (1.0 - 1e-6)):
+            return self
+        figures = {
+            name: math.sqrt(np.interp(seconds, np.linspace(0.0, whole, len(sums)), sums) / seconds)
+            for name, sums in self.growth.items()
+        }
+        return self._replace(figures=self.figures | figures | {"rms_seconds": seconds}, growth=None)
 
 
 class FlightSteps(NamedTuple):
@@ -44,6 +62,8 @@ class _Failure(NamedTuple):
     time: float
     outcome: str
     reason: str
+    missed: bool = False
+    """Whether it is a goal that was missed."""
 
 
 def kind_of(label: str) -> str:
@@ -57,42 +77,58 @@ def rms_and_peak(values: Array) -> tuple[float, float]:
     return float(np.sqrt(np.mean(sizes**2))), float(sizes.max())
 
 
+def flights_in(body: Body) -> list[tuple[float, float]]:
+    """When each begins and ends. Scripts may share a bag, and each numbers its steps from 1."""
+    starts = [time for time, label in body.steps if label.startswith("1 ")][1:]
+    return list(itertools.pairwise([0.0, *starts, math.inf]))
+
+
 def steps_of(
-    cycles: Cycles, planned: Sequence[str] = (), told: tuple[str, str] | None = None
+    cycles: Cycles,
+    planned: Sequence[str] = (),
+    told: tuple[str, str] | None = None,
+    during: tuple[float, float] = ALWAYS,
 ) -> FlightSteps:
     """A result for each of the `planned` steps, or else for those in the bag.
 
     `told` is the outcome and its reason from the command that flew, which knows more than the bag.
     """
-    body = cycles.body
-    spans = _spans(body, whole=list(planned) == [WHOLE_FLIGHT] or not (planned or body.steps))
+    body = _part(cycles.body, *during)
+    whole = list(planned) == [WHOLE_FLIGHT] or not (planned or body.steps)
+    spans = [_Span(WHOLE_FLIGHT, *during)] if whole else _spans(body, during[1])
     labels = list(planned) or [span.label for span in spans]
-    failures = list(_failures(body, spans))
-    worst = min(failures, key=lambda each: _WORST_FIRST.index(each.outcome), default=None)
-    outcome, reason = told or (worst[1:] if worst else ("landed", ""))
-    failed_at = min((each.time for each in failures), default=math.inf)
-    last = len(labels) if outcome == "landed" else _blamed(labels, spans, failed_at)
-    given_up = next((t for t, e in body.events if e.code == "controller_failed"), math.inf)
-    upsets = results_of(Track(body), cycles) if cycles.upsets else []
+    failures = sorted(_failures(body, spans), key=lambda failure: failure.time)
+    outcome, reason = told or _outcome(failures)
+    first = next((f for f in failures if outcome != "landed" or f.outcome == LAW_FAILED), None)
+    if outcome != "landed":
+        first = first or _Failure(math.inf, outcome, reason)
+    last = _blamed(labels, spans, first) if first else len(labels)
+    failure = LAW_FAILED if first and first.outcome == LAW_FAILED else outcome
+    failed_at = first.time if first else math.inf
+    upsets = results_of(Track(cycles.body), cycles) if cycles.upsets else []
 
     results, by_label = [], {span.label: span for span in spans}
     for index, label in enumerate(labels):
-        ended = COMPLETED if index < last else outcome if index == last else NOT_REACHED
-        figures = {}
+        ended = COMPLETED if index < last else failure if index == last else NOT_REACHED
+        results.append(StepResult(label, ended, {}))
         if (span := by_label.get(label)) and index <= last:
-            if ended == COMPLETED and given_up < span.stop:
-                ended = LAW_FAILED
             watched = min(_watched_until(span, spans), failed_at) if index < last else -math.inf
             span = span._replace(stop=min(span.stop, failed_at))
-            figures = _figures(cycles, span, upsets, watched, fell=ended in ("crashed", "stopped"))
-        results.append(StepResult(label, ended, figures))
+            results[-1] = _measured(results[-1], cycles, span, upsets, watched)
     return FlightSteps(outcome, reason, results)
 
 
-def _spans(body: Body, whole: bool) -> list[_Span]:
-    if whole:
-        return [_Span(WHOLE_FLIGHT, 0.0, math.inf)]
-    stops = [*(time for time, _ in body.steps[1:]), math.inf]
+def _part(body: Body, start: float, stop: float) -> Body:
+    def within(notes: list[tuple[float, Any]]) -> list[tuple[float, Any]]:
+        return [note for note in notes if start <= note[0] < stop]
+
+    return replace(
+        body, steps=within(body.steps), modes=within(body.modes), events=within(body.events)
+    )
+
+
+def _spans(body: Body, end: float) -> list[_Span]:
+    stops = [*(time for time, _ in body.steps[1:]), end]
     return [
         _Span(label, start, stop)
         for (start, label), stop in zip(body.steps, stops, strict=False)
@@ -101,18 +137,21 @@ def _spans(body: Body, whole: bool) -> list[_Span]:
 
 
 def _failures(body: Body, spans: list[_Span]) -> Iterator[_Failure]:
+    troubles = []
     for time, event in body.events:
         if event.code in ("goal_missed", "called_off"):
-            yield _Failure(time, "aborted", event.text)
-        elif event.level == "error" and event.code != "controller_failed":
-            crashed = any(m == modes.CRASHED and abs(t - time) < 0.1 for t, m in body.modes)
+            yield _Failure(time, "aborted", event.text, missed=event.code == "goal_missed")
+        elif event.code == "controller_failed":
+            yield _Failure(time, LAW_FAILED, event.text)
+        elif event.level == "error":
+            troubles.append(time)
+            crashed = any(m == modes.CRASHED and abs(t - time) < TOGETHER for t, m in body.modes)
             yield _Failure(time, "crashed" if crashed else outcome_of(event.code), event.text)
-    troubles = [time for time, event in body.events if event.level == "error"]
     for time, mode in body.modes:
         # The step's message may be recorded just after the mode that it brings about.
-        step = next((span.label for span in reversed(spans) if span.start < time + 0.1), "")
+        step = next((span.label for span in reversed(spans) if span.start < time + TOGETHER), "")
         unplanned = mode == modes.LANDING and kind_of(step) not in ("land", WHOLE_FLIGHT)
-        if unplanned and not any(abs(trouble - time) < 0.1 for trouble in troubles):
+        if unplanned and not any(abs(trouble - time) < TOGETHER for trouble in troubles):
             yield _Failure(time, "aborted", "The vehicle was told to land.")
     if not any(mode in modes.POWERED for _, mode in body.modes):
         yield _Failure(math.inf, "refused", "The motors never started.")
@@ -120,16 +159,25 @@ def _failures(body: Body, spans: list[_Span]) -> Iterator[_Failure]:
         yield _Failure(math.inf, "interrupted", "The bag ends in the air.")
 
 
-def _blamed(labels: list[str], spans: list[_Span], failed_at: float) -> int:
-    """The index of the step in which the flight failed."""
-    begun = [span.label for span in spans if span.start <= failed_at and span.label in labels]
+def _outcome(failures: list[_Failure]) -> tuple[str, str]:
+    """As the pilot judges: by the first failure, unless a fall came of it. A law's is none."""
+    grave = [failure for failure in failures if failure.outcome != LAW_FAILED]
+    for failure in [f for fall in _FALLS for f in grave if f.outcome == fall] + grave:
+        return failure.outcome, failure.reason
+    return "landed", failures[0].reason if failures else ""
+
+
+def _blamed(labels: list[str], spans: list[_Span], failure: _Failure) -> int:
+    """The index of the step that failed. A missed goal shows in a wait, but is the move's."""
+    begun = [span.label for span in spans if span.start <= failure.time and span.label in labels]
+    if failure.missed:
+        begun = [label for label in begun if kind_of(label) not in _WAITS]
     if not begun:
         return 0
     index = labels.index(begun[-1])
     # A take-off that is refused leaves no step in the bag.
-    grounded = failed_at == math.inf and kind_of(begun[-1]) in ("land", *_WAITS)
-    refused = grounded and any(kind_of(s) in ("takeoff", "throw") for s in labels[index + 1 :][:1])
-    return index + refused
+    grounded = failure.time == math.inf and kind_of(begun[-1]) in ("land", *_WAITS)
+    return index + (grounded and any(kind_of(s) in _STARTS for s in labels[index + 1 :][:1]))
 
 
 def _watched_until(span: _Span, spans: list[_Span]) -> float:
@@ -138,23 +186,25 @@ def _watched_until(span: _Span, spans: list[_Span]) -> float:
     return next(moves, spans[-1].stop)
 
 
-def _figures(
-    cycles: Cycles, span: _Span, upsets: list[UpsetResult], watched_until: float, fell: bool
-) -> dict[str, float]:
+def _measured(
+    step: StepResult, cycles: Cycles, span: _Span, upsets: list[UpsetResult], watched_until: float
+) -> StepResult:
     times, kind = cycles.times, kind_of(span.label)
     within = (span.start <= times) & (times <= span.stop)
     rows = within & cycles.flying & np.isfinite(cycles.tilt_error)
     if kind == "set" or not rows.any():
-        return {}
-    figures = {"seconds": float(np.ptp(times[within]))}
+        return step
+    flown = float(rows.sum() * cycles.states.period)
+    figures, growth = {"seconds": float(np.ptp(times[within])), "rms_seconds": flown}, {}
     for name, values in (
         ("position_m", cycles.position_error.norm()),
         ("tilt_deg", np.degrees(cycles.tilt_error)),
         ("yaw_deg", np.degrees(cycles.yaw_error)),
         ("torque_mNm", 1e3 * cycles.torque.norm()),
+        ("thrust_N", cycles.wrench.values[:, 0]),
     ):
         figures[f"rms_{name}"], figures[f"max_{name}"] = rms_and_peak(values[rows])
-    figures["rms_thrust_N"] = rms_and_peak(cycles.wrench.values[rows, 0])[0]
+        growth[f"rms_{name}"] = _growth(values[rows], flown)
     places, began = cycles.states.values[:, :3], float(times[rows][0])
     own = (u for u in upsets if u.kind == kind and u.end >= began and u.start <= span.stop)
     if upset := next((u for u in own if u.outcome != NOT_STARTED), None):
@@ -167,12 +217,21 @@ def _figures(
         top = places[rows, 2].max()
         least = np.minimum(cycles.reference.values[rows, 2], places[rows][0, 2])
         figures["height_lost_m"] = max(0.0, float((least - places[rows, 2]).max()))
-    if fell:  # The motors stop in the air, and it would look as if no height had been lost.
+    if step.outcome in _FALLS:  # The motors stop in the air, with no height lost yet.
         figures["height_lost_m"] = max(float(top) - cycles.config.flight.floor_height, 0.0)
     if kind not in ("hold", "land", WHOLE_FLIGHT):
         figures["time_to_settle_s"] = _time_to_settle(cycles, began, watched_until)
     volts = cycles.reported("battery").held(times[rows][:1])[0, 0]
-    return figures | ({"battery_V": float(volts)} if math.isfinite(volts) else {})
+    figures |= {"battery_V": float(volts)} if math.isfinite(volts) else {}
+    return step._replace(figures=figures, growth=growth)
+
+
+def _growth(values: Array, seconds: float) -> Array:
+    """It is kept for every step of every flight, and so is thinned."""
+    squares = values[np.isfinite(values)] ** 2
+    sums = np.r_[0.0, np.cumsum(squares)] * seconds / max(len(squares), 1)
+    knots = np.linspace(0.0, len(squares), min(len(sums), _KNOTS))
+    return np.interp(knots, np.arange(len(sums)), sums).astype(np.float32)
 
 
 def _strayed(upset: UpsetResult, places: Array) -> dict[str, float]:

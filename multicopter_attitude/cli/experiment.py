@@ -66,6 +66,9 @@ def run(args: argparse.Namespace) -> Result:
     if args.bags:
         if folder.is_begun:
             raise InputError(f"{args.out} holds an experiment and its tables. Name a new folder.")
+        runs = args.out / OUTPUTS[0]
+        if not (runs.is_file() and runs.read_bytes().startswith(b"controller,repeat,step,")):
+            folder.refuse_strangers(OUTPUTS)
         results = tabulate(args.bags, args.laws, args.vehicle)
         steps = _chosen(args.steps, results.steps)
         prepare_folder(args.out)
@@ -118,6 +121,8 @@ def _chosen(wanted: list[str] | None, labels: list[str]) -> list[str]:
 
 def _how_to_go_on(args: argparse.Namespace) -> str:
     words = ["multicopter-attitude", "experiment", "--out", str(args.out), *programs_of(args)]
+    if args.steps:
+        words.append(f"--steps={','.join(args.steps)}")
     if args.flights_per_battery:
         words.append(f"--flights-per-battery={args.flights_per_battery}")
     return f"To go on: {shlex.join(words)}"
@@ -149,4 +154,7 @@ def _write(args: argparse.Namespace, results: Results, steps: list[str], finishe
         for step, laws in summed.items()
     }
     end = [f"Wrote {', '.join(OUTPUTS)} in {args.out}"] + [_how_to_go_on(args)] * (not finished)
-    return Result(data, printable("\n".join([texts[1], *end])), ok=finished)
+    refusals = [f.result.reason for f in results.flights if f.result.outcome == "refused"]
+    if unflown := 0 < len(refusals) == len(results.flights):
+        end.append(f"Every flight was refused. {refusals[0]}")
+    return Result(data, printable("\n".join([texts[1], *end])), ok=finished and not unflown)

@@ -18,6 +18,7 @@ from multicopter_attitude.errors import InputError
 from multicopter_attitude.launching.resources import require_ros
 from multicopter_attitude.studies.experiments.design import LAB, Experiment, Run
 from multicopter_attitude.studies.experiments.folder import ExperimentFolder
+from multicopter_attitude.studies.experiments.inputs import law_sources
 
 GO, AGAIN, QUIT, CHANGED = "go", "again", "quit", "changed"
 _NOT_FLOWN = ("refused", "interrupted")
@@ -52,35 +53,52 @@ def fly_live(
     options = [f"--mission={mission}", *programs_of(args)] + ["--sim"] * (experiment.kind != LAB)
     last: Run | None = None
     on_battery, battery_low = 0, False
-    while run := next((run for run in runs if not folder.outcome(run)), None):
-        if battery_low or on_battery >= (args.flights_per_battery or math.inf):
+    while (run := next((run for run in runs if not folder.outcome(run)), None)) or last:
+        if run and (battery_low or on_battery >= (args.flights_per_battery or math.inf)):
             if _ask("Change the battery.", {CHANGED: "once it is done"}) == QUIT:
                 return
             on_battery, battery_low = 0, False
-        words = {GO: "to fly it"} | ({AGAIN: "to set the last flight aside"} if last else {})
-        what = f"Flight {runs.index(run) + 1} of {len(runs)} is {run.law}, repeat {run.repeat}."
-        word = _ask(f"{what} Put the vehicle on its mark, and stand clear.", words)
-        if word == QUIT:
-            return
+        word = _next_word(runs, run, last)
         if word == AGAIN and last:
             folder.set_aside(last)
             last = None
             continue
-        folder.set_aside(run)  # What a killed experiment may have left.
-        outcome, reason, signalled = _fly(experiment.config_of(run), folder.bag(run), options)
-        _say(f"{run.law}: {outcome}. {reason}")
-        if outcome in _NOT_FLOWN:
-            folder.set_aside(run)
-            _say("That flight does not count, and comes again.")
-        else:
-            folder.finish(run, outcome, reason)
-        if signalled:
-            raise KeyboardInterrupt
+        if word == QUIT or not run:
+            return
+        outcome, reason = _fly_once(folder, experiment, run, options)
         last = None if outcome in _NOT_FLOWN else run
         on_battery += outcome != "refused"
         battery_low = outcome != "landed" and "battery" in reason
-        if outcome in ("crashed", "stopped"):
-            _say("Check the vehicle and its propellers, and reboot it.")
+
+
+def _next_word(runs: list[Run], run: Run | None, last: Run | None) -> str:
+    again = {AGAIN: "to set the last flight aside"} if last else {}
+    if not run:
+        return _ask("That was the last flight.", again | {QUIT: "to write the table"})
+    what = f"Flight {runs.index(run) + 1} of {len(runs)} is {run.law}, repeat {run.repeat}."
+    return _ask(f"{what} Put the vehicle on its mark, and stand clear.", {GO: "to fly it"} | again)
+
+
+def _fly_once(
+    folder: ExperimentFolder, experiment: Experiment, run: Run, options: list[str]
+) -> tuple[str, str]:
+    # Each flight imports its law anew, and the operator has had time to edit it.
+    for law, source in law_sources([run.law]).items():
+        if source != experiment.law_sources.get(law):
+            raise InputError(f"The file of {law} has changed. Undo that, or name a new folder.")
+    folder.set_aside(run)  # What a killed experiment may have left.
+    outcome, reason, signalled = _fly(experiment.config_of(run), folder.bag(run), options)
+    _say(f"{run.law}: {outcome}. {reason}")
+    if outcome in _NOT_FLOWN:
+        folder.set_aside(run)
+        _say("That flight does not count, and comes again.")
+    else:
+        folder.finish(run, outcome, reason)
+    if outcome in ("crashed", "stopped"):
+        _say("Check the vehicle and its propellers, and reboot it.")
+    if signalled:
+        raise KeyboardInterrupt
+    return outcome, reason
 
 
 def _say(text: str) -> None:
@@ -89,7 +107,7 @@ def _say(text: str) -> None:
 
 def _ask(text: str, words: dict[str, str]) -> str:
     """It takes a whole word, typed after the question, so that no stray key starts a flight."""
-    words = words | {QUIT: "to pause the experiment"}
+    words = words | {QUIT: words.get(QUIT, "to pause the experiment")}
     choices = ", or ".join(f"'{word}' {meaning}" for word, meaning in words.items())
     _say(text)
     while True:

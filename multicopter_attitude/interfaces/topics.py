@@ -111,6 +111,8 @@ def topics_of(config: Config) -> dict[str, Topic]:
         "grant": Topic(f"{own}/script/grant", cdr.record(Grant), latched=True, depth=1),
         "abandoned": Topic(f"{own}/script/abandoned", cdr.TEXT),
         "cancel": Topic(f"{own}/script/cancel", cdr.EMPTY),
+        # The bridge's stamp at the latest land key, for a script that was not there to hear it.
+        "cancelled_at": Topic(f"{own}/script/cancelled_at", cdr.JSON, latched=True, depth=1),
         "bag": Topic(f"{own}/bag", cdr.TEXT, latched=True, depth=1),
         "progress": Topic(f"{own}/progress", cdr.record(Progress), latched=True),
         "path": Topic(f"{own}/path", cdr.TEXT, latched=True, depth=1),

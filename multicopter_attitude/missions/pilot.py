@@ -55,7 +55,7 @@ class Pilot(NodeLogic):
         """For each task, the states that it has been in, with their reasons."""
         self._goal: dict[str, str] | None = None
         """Those of the latest task, until the mission moves on from its goal."""
-        self._skipped = self._raw = False
+        self._skipped = False
         self._reply: Reply | None = None
         self._tasks = 0
         self._flight: int | None = None
@@ -130,12 +130,6 @@ class Pilot(NodeLogic):
         """The wait for a goal still belongs to the step before."""
         self._emit("step", self._mission.labels[index])
 
-    def _past_raw_step(self) -> bool:
-        """A raw step takes no time, so the way to its goal would count as the hold after it."""
-        if self._raw and self._goal is not None:
-            self._raw = self._goal.keys().isdisjoint({"reached", "replaced"})
-        return not self._raw or self._goal is None
-
     def _over(self) -> bool:
         return self._status.mode in modes.AT_REST and self._status.motors != "stopping"
 
@@ -181,7 +175,7 @@ class Pilot(NodeLogic):
             raise self._refusal(reply.text)
 
     def _order(self, task: Task) -> int:
-        self._tasks, self._raw = self._tasks + 1, not task.smooth
+        self._tasks += 1
         self._goal = self._progress[self._tasks] = {}
         self._emit("task", task._replace(id=self._tasks))
         return self._tasks
@@ -242,11 +236,9 @@ class Pilot(NodeLogic):
         step = self._mission.steps[index]
         if step.kind not in ("hold", "set"):
             yield from self._arrive()
-        deadline = self._now + (step.value if step.kind == "hold" else 0.0)
-        if (yield from self._wait(self._past_raw_step, deadline - self._now)):
-            self._begin(index)
+        self._begin(index)
         if step.kind == "hold":
-            yield from self._wait(lambda: self._now >= deadline)
+            yield from self._wait(lambda: False, step.value)
         elif step.kind == "set":
             yield from self._set(step.value)
         elif step.kind == "land":

@@ -62,6 +62,10 @@ class BridgeNode(ControlNode):
         # `fly` does these too, and ends its missions. But it may be suspended or dead.
         obey_fleet(self, config.namespace, "land", partial(self.feed, "request", "land"))
         serve_fleet(self, config.namespace)
+        tell = self.sender(self.topics["cancelled_at"])
+        tell(0)
+        obey_fleet(self, config.namespace, "land", lambda: tell(self._bridge.stamp))
+        self.subscribe(self.topics["cancel"], lambda _: tell(self._bridge.stamp))
         self.every(1.0 / config.crazyswarm2.command_rate, self._tick)
         self._surroundings = Surroundings(self, poses, self._recorded)
 

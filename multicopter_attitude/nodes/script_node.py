@@ -28,7 +28,7 @@ class ScriptClient(VehicleClient):
         self._topics = topics = topics_of(config)
         self._clients["follow"] = shell.create_client(Trigger, own_name(config, "control/follow"))
         self._senders = {kind: shell.sender(topics[kind]) for kind in ("lease", "input_reference")}
-        for kind in ("grant", "cancel", "bag", *PARAMETERS):
+        for kind in ("grant", "cancel", "cancelled_at", "bag", *PARAMETERS):
             shell.subscribe(topics[kind], partial(self._hear, kind))
         shell.subscribe(topics["state"], partial(self._hear, "state"), backlog=1)
         obey_fleet(shell, config.namespace, "land", partial(self._hear, "cancel", None))
@@ -43,7 +43,7 @@ class ScriptClient(VehicleClient):
     def lacking(self) -> list[str]:
         """The topics and services on which the flight has not been reached yet."""
         node, topics = self._node, self._topics
-        needed = ["status", "state", "controller", *PARAMETERS]
+        needed = ["status", "state", "controller", "cancelled_at", *PARAMETERS]
         if self.under_fly() or node.publishers_on(topics["recorder_heartbeat"].name):
             needed.append("bag")
         names = [topics[kind].name for kind in needed if kind not in self.latest]

@@ -30,6 +30,8 @@ DISCOVERY = 4.0
 """Seconds. Fast DDS may tell of an older node only every 3 s."""
 STARTING = 20.0
 """Seconds that a flight which has been found gets for the rest of its nodes to start."""
+AFTER_LAND_KEY = 10.0
+"""Seconds. The key must also end a loop of flights, if it comes between two of them."""
 LAST_WORDS = 0.6
 """Seconds in which the last orders arrive, and the recorder writes the landing to its file."""
 
@@ -80,6 +82,11 @@ def _require_free(link: "LiveLink") -> None:
         )
     if mode in modes.LATCHED:
         raise Refused(f"{name} has {mode}. {link.latest['status'].reason} Call reset first.")
+    if (ago := 1e-9 * (link.latest["state"].stamp - link.latest["cancelled_at"])) < AFTER_LAND_KEY:
+        raise Refused(
+            f"{name} was told to land {ago:.0f} s ago, and someone may be walking up to it. No "
+            f"script may take it for {AFTER_LAND_KEY:g} s after that."
+        )
 
 
 def _require_same(link: "LiveLink", values: Mapping[str, Any], bag: Path | None) -> None:

@@ -179,7 +179,7 @@ class ScriptPilot(Pilot):
             yield
         self._end_step()
         self._launch = self._goal = self._let_go_at = None
-        if self._status.failsafe or self._silent():
+        if self._status.failsafe or self._silent() or self._cancelled:
             news = news or self._news()
         if news:
             raise news

@@ -19,6 +19,7 @@ from multicopter_attitude.studies.experiments.results import (
     Results,
     cycles_of,
     measured,
+    over_shared_times,
     warnings_of,
     without_figures,
 )
@@ -38,16 +39,15 @@ def complete(folder: ExperimentFolder, experiment: Experiment, mission: Mission)
     ready = [run for run in runs if experiment.kind == SIMULATED or folder.outcome(run)]
     jobs = [_Job(folder, run, experiment.config_of(run), mission) for run in ready]
     with Workers(len(jobs), unit="flight") as workers:
-        flights = workers.map(_fly_and_measure, jobs)
+        flights = over_shared_times(workers.map(_fly_and_measure, jobs))
     flights.sort(key=lambda flight: (experiment.laws.index(flight.law), flight.repeat))
-    notes = [*_what_varied(experiment), *warnings_of(flights)]
+    notes = [*_what_varied(experiment, mission), *warnings_of(flights)]
     if len(ready) < len(runs):
         notes.append(f"Only {len(ready)} of its {len(runs)} flights have been flown so far.")
     notes += _set_aside(folder, runs)
     count = f"{experiment.repeats} flight{'s' * (experiment.repeats > 1)} for each law"
-    title = f"The mission {mission.name}, with {count}, {experiment.kind}."
-    if experiment.kind == LAB:
-        title = f"The mission {mission.name}, with {count}, flown by a real vehicle."
+    how = "flown by a real vehicle" if experiment.kind == LAB else experiment.kind
+    title = f"The mission {mission.name}, with {count}, {how}."
     return Results(title, experiment.laws, mission.labels, flights, True, notes)
 
 
@@ -92,11 +92,11 @@ def _simulate(job: _Job, advance: Callable[[float], None]) -> tuple[str, str]:
         bag.close()
     pilot = flight.stacks[0].pilot
     assert pilot is not None
-    folder.finish(run, pilot.outcome, pilot.reason)
+    folder.finish(run, pilot.outcome, pilot.reason, simulated=True)
     return pilot.outcome, pilot.reason
 
 
-def _what_varied(experiment: Experiment) -> list[str]:
+def _what_varied(experiment: Experiment, mission: Mission) -> list[str]:
     ranges = [
         f"{key} from {low:g} to {high:g} {SPECS[key].unit if key in SPECS else ''}".strip()
         for key, (low, high) in experiment.vary.items()
@@ -104,17 +104,17 @@ def _what_varied(experiment: Experiment) -> list[str]:
     drawn = [f"Each repeat drew {', '.join(ranges)}, uniformly."] * bool(ranges)
     if experiment.kind == LAB:
         return ["Each repeat flew every law once, in a shuffled order, on one vehicle.", *drawn]
-    notes = ["Within a repeat all laws had the same vehicle and the same seed for their noise."]
-    if experiment.parameters["sim.condition"] == "random":
-        notes.append("Each repeat had its own noise and its own randomly unbalanced vehicle.")
-    elif drawn:
-        notes.append("Each repeat had its own noise.")
-    else:
-        notes.append(
+    sim, own = experiment.base.sim, ["noise"]
+    own += ["randomly unbalanced vehicle"] * (sim.condition == "random")
+    if any(step.kind == "throw" for step in mission.steps):
+        own += ["throw"] * (not (sim.throw_attitude and sim.throw_rate))
+    varied = f"Each repeat had its own {' and its own '.join(own)}."
+    if len(own) == 1 and not drawn:
+        varied = (
             "Only the noise varied between repeats, on one vehicle, so the spread understates "
             "that of real flights."
         )
-    return notes + drawn
+    return ["Within a repeat all laws had the same vehicle and the same seed.", varied, *drawn]
 
 
 def _set_aside(folder: ExperimentFolder, runs: list[Run]) -> list[str]:
@@ -123,7 +123,7 @@ def _set_aside(folder: ExperimentFolder, runs: list[Run]) -> list[str]:
     for run in runs:
         for path in folder.bags_set_aside(run):
             try:
-                outcome = measured(cycles_of(open_bag(path)), (), None).outcome
+                outcome = measured(cycles_of(open_bag(path))).outcome
             except InputError:
                 outcome = "refused"
             if outcome != "refused":

@@ -5,7 +5,7 @@ import fcntl
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -66,8 +66,8 @@ class ExperimentFolder:
                     f"{self.path} holds another experiment: {difference}. Name a new folder, or "
                     "give --out alone to go on with that one."
                 )
-        elif taken := [n for n in (*OUTPUTS, "bags", "outcomes") if (self.path / n).exists()]:
-            raise InputError(f"{self.path / taken[0]} would be overwritten. Name a new folder.")
+        else:
+            self.refuse_strangers((*OUTPUTS, "bags", "outcomes"))
         made_by = {"package_version": __version__, "code_hash": code_hash()}
         data = {"format_version": FORMAT_VERSION, **made_by, "experiment": asdict(experiment)}
         _write_json(self.path / DESIGN, data)
@@ -77,13 +77,23 @@ class ExperimentFolder:
 
     def outcome(self, run: Run) -> tuple[str, str] | None:
         """With its reason. None if the flight is still to be flown."""
-        if not (self._outcome_file(run).exists() and self.bag(run).is_dir()):
+        try:
+            data = _read_json(self._outcome_file(run))
+        except (FileNotFoundError, InputError):
             return None
-        data = _read_json(self._outcome_file(run))
+        if not self.bag(run).is_dir() or data.get("bytes", self._size(run)) != self._size(run):
+            return None
         return str(data.get("outcome")), str(data.get("reason"))
 
-    def finish(self, run: Run, outcome: str, reason: str) -> None:
-        _write_json(self._outcome_file(run), {"outcome": outcome, "reason": reason})
+    def finish(self, run: Run, outcome: str, reason: str, simulated: bool = False) -> None:
+        """A simulation is flown again if its bag changes in size, as a power cut can make it."""
+        size = {"bytes": self._size(run)} if simulated else {}
+        _write_json(self._outcome_file(run), {"outcome": outcome, "reason": reason, **size})
+
+    def refuse_strangers(self, names: Iterable[str]) -> None:
+        for name in names:
+            if (self.path / name).exists():
+                raise InputError(f"{self.path / name} would be overwritten. Name a new folder.")
 
     def discard(self, run: Run) -> None:
         """For a simulation that was cut short, which comes out the same when it is flown again."""
@@ -102,6 +112,9 @@ class ExperimentFolder:
 
     def bags_set_aside(self, run: Run) -> list[Path]:
         return sorted(self.path.glob(f"set_aside/{run.name}.*"))
+
+    def _size(self, run: Run) -> int:
+        return sum(file.stat().st_size for file in self.bag(run).glob("*.mcap"))
 
     def _outcome_file(self, run: Run) -> Path:
         return self.path / "outcomes" / f"{run.name}.json"

@@ -1,10 +1,14 @@
 """Makes an experiment of bags that were flown without one."""
 
 import itertools
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from multicopter_attitude.analysis.signals import Cycles
 from multicopter_attitude.analysis.steps import (
@@ -12,21 +16,27 @@ from multicopter_attitude.analysis.steps import (
     WHOLE_FLIGHT,
     FlightSteps,
     StepResult,
+    flights_in,
 )
+from multicopter_attitude.analysis.upsets import TOGETHER
 from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.series import text_at
 from multicopter_attitude.config import flatten
 from multicopter_attitude.errors import InputError, suggest
+from multicopter_attitude.interfaces import modes
 from multicopter_attitude.studies.experiments.design import MAX_FLIGHTS, MAX_LAWS
 from multicopter_attitude.studies.experiments.results import (
     FlightResult,
     Results,
     cycles_of,
     measured,
+    over_shared_times,
     warnings_of,
 )
 from multicopter_attitude.studies.workers import Workers
 
+_SET_LATER = "parameters set in flight"
+_SETTING = re.compile(r"([\w.]+) = (.*?)(?=, [\w.]+ = |$)")
 _BESIDE_THE_POINT = ("controller", "spare_controllers", "bag", "mission", "sim.udp_port")
 
 
@@ -42,9 +52,9 @@ def tabulate(paths: Sequence[Path], laws: Sequence[str], vehicle: str | None) ->
     if len(paths) > MAX_FLIGHTS:
         raise InputError(f"--bags takes at most {MAX_FLIGHTS} bags, not {len(paths)}.")
     with Workers(len(paths), unit="bag") as workers:
-        found = workers.map(partial(_read, vehicle=vehicle), paths)
-    _refuse_mixtures(found)
+        found = [*itertools.chain(*workers.map(partial(_read, vehicle=vehicle), paths))]
     flights = [each.flight for each in found]
+    _refuse_mixtures(paths, flights)
     flown = list(dict.fromkeys(flight.law for flight in flights))
     for law in (law for law in laws if law not in flown):
         raise InputError(f"--laws: no bag was flown with '{law}'. {suggest(law, flown)}")
@@ -62,38 +72,54 @@ def tabulate(paths: Sequence[Path], laws: Sequence[str], vehicle: str | None) ->
         f._replace(draws={key: f.draws.get(key) for key in varied}, result=_padded(f.result, steps))
         for _, f in sorted(zip(found, flights, strict=True), key=lambda pair: pair[0].start)
     ]
-    flights, paired = _numbered(flights, laws)
+    flights, paired = _numbered(over_shared_times(flights), laws)
     how = "simulated" if simulated else "real"
     title = f"{len(flights)} recorded flights{f' of the mission {mission}' * bool(mission)}, {how}."
     return Results(title, laws, steps, flights, paired, _what_varied(varied, paired, how) + notes)
 
 
-def _read(path: Path, advance: Callable[[float], None], vehicle: str | None) -> _Recorded:
+def _read(path: Path, advance: Callable[[float], None], vehicle: str | None) -> list[_Recorded]:
     advance(0.0)
     bag = open_bag(path)
-    cycles = cycles_of(bag, vehicle)
-    result, whole = (measured(cycles, steps, None) for steps in ((), [WHOLE_FLIGHT]))
-    facts = flatten(cycles.config), result, bag.code_hash, bool(bag.damage)
+    cycles, found = cycles_of(bag, vehicle), []
+    if cycles.body.in_mode(modes.POWERED, cycles.times[:1]).any():
+        raise InputError(
+            f"{path} begins in the air, so its steps are not whole. `report` compares such a "
+            "bag with others over the stretch that they share."
+        )
+    for during in flights_in(cycles.body):
+        result, whole = (measured(cycles, steps, None, during) for steps in ((), [WHOLE_FLIGHT]))
+        parameters = flatten(cycles.config) | {_SET_LATER: _set_later(cycles, during[1])}
+        facts = str(path.resolve()), parameters, result, bag.code_hash, bool(bag.damage)
+        found.append(_Recorded(FlightResult(_law(cycles, *during), 0, *facts), whole, bag.start))
     advance(1.0)
-    return _Recorded(FlightResult(_law(cycles), 0, str(path.resolve()), *facts), whole, bag.start)
+    return found
 
 
-def _law(cycles: Cycles) -> str:
+def _law(cycles: Cycles, start: float, stop: float) -> str:
     """A law that has failed keeps the flight, although the default one flew on."""
-    body = cycles.body
-    until = next((t for t, e in body.events if e.code == "controller_failed"), body.end + 1.0)
-    laws = text_at(body.laws, cycles.times[cycles.flying & (cycles.times < until - 0.1)])
-    return (
-        " then ".join(law for law, _ in itertools.groupby(laws) if law) or cycles.config.controller
-    )
+    body, times = cycles.body, cycles.times
+    failures = (t - TOGETHER for t, e in body.events if e.code == "controller_failed" and t > start)
+    stop = min(next(failures, stop), stop)
+    laws = text_at(body.laws, times[cycles.flying & (start <= times) & (times < stop)])
+    flown = " then ".join(law for law, _ in itertools.groupby(laws) if law)
+    return flown or text_at(body.laws, np.array([stop]))[0] or cycles.config.controller
 
 
-def _refuse_mixtures(found: list[_Recorded]) -> None:
-    first, seen = found[0].flight, dict[tuple[int, str], str]()
-    for flight, _, start in found:
-        if (start, flight.law) in seen and seen[start, flight.law] == flight.bag:
-            raise InputError(f"--bags has {flight.bag} twice.")
-        seen[start, flight.law] = flight.bag
+def _set_later(cycles: Cycles, stop: float) -> str:
+    """The parameters besides the law that had been set by the last take-off or in its flight."""
+    until = max((time for time in cycles.times[cycles.flying] if time < stop), default=0.0)
+    texts = [e.text for time, e in cycles.body.events if e.code == "parameters" and time <= until]
+    values = dict(pair for text in texts for pair in _SETTING.findall(text))
+    return "; ".join(f"{key} = {value}" for key, value in values.items() if key != "controller")
+
+
+def _refuse_mixtures(paths: Sequence[Path], flights: list[FlightResult]) -> None:
+    ((path, count),) = Counter(path.resolve() for path in paths).most_common(1)
+    if count > 1:
+        raise InputError(f"--bags has {path} twice.")
+    first = flights[0]
+    for flight in flights:
         if flight.draws["sim.enabled"] != first.draws["sim.enabled"]:
             raise InputError(f"Of {first.bag} and {flight.bag}, one is simulated and one is real.")
         if flight.draws["mission"] != first.draws["mission"]:
@@ -107,10 +133,7 @@ def _steps(flights: list[FlightResult]) -> list[str]:
     """A flight that failed lacks the later ones."""
     labels: dict[str, str] = {}
     for flight in flights:
-        own = [step.label for step in flight.result.steps]
-        if len({label.partition(" ")[0] for label in own}) < len(own):
-            raise InputError(f"{flight.bag} holds the flights of several scripts, and not one.")
-        for label in own:
+        for label, *_ in flight.result.steps:
             if (known := labels.setdefault(label.partition(" ")[0], label)) != label:
                 raise InputError(
                     f"{flight.bag} has the step '{label}' where another bag has '{known}'. A "
@@ -152,5 +175,5 @@ def _what_varied(varied: list[str], paired: bool, how: str) -> list[str]:
     if not varied:
         same = ", and so the same noise" * (how == "simulated")
         return [f"All flights had the same parameters{same}."]
-    notes = [f"Besides the law, these parameters differ between the flights: {', '.join(varied)}."]
+    notes = [f"Besides the law, these differ between the flights: {', '.join(varied)}."]
     return notes + ["Flights with the same seed are paired."] * paired

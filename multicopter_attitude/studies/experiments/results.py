@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multicopter_attitude.analysis.signals import Cycles
-from multicopter_attitude.analysis.steps import NOT_REACHED, FlightSteps, StepResult, steps_of
+from multicopter_attitude.analysis.steps import (
+    ALWAYS,
+    COMPLETED,
+    NOT_REACHED,
+    FlightSteps,
+    StepResult,
+    steps_of,
+)
 from multicopter_attitude.bag.bodies import one_body
 from multicopter_attitude.bag.reader import Bag
 from multicopter_attitude.errors import InputError
@@ -49,9 +56,35 @@ def without_figures(steps: Sequence[str], outcome: str, reason: str) -> FlightSt
     return FlightSteps(outcome, reason, [StepResult(steps[0], outcome, {}), *rest])
 
 
-def measured(cycles: Cycles, steps: Sequence[str], told: tuple[str, str] | None) -> FlightSteps:
+def measured(
+    cycles: Cycles,
+    steps: Sequence[str] = (),
+    told: tuple[str, str] | None = None,
+    during: tuple[float, float] = ALWAYS,
+) -> FlightSteps:
     with np.errstate(all="ignore"):
-        return steps_of(cycles, steps, told)
+        return steps_of(cycles, steps, told, during)
+
+
+def over_shared_times(flights: Sequence[FlightResult]) -> list[FlightResult]:
+    """A slow recovery makes its step longer, and the calm at its end would flatter its RMS.
+
+    So each step is cut to the time of the quickest flight that completed it. A failure stays whole.
+    """
+    shortest: dict[str, float] = {}
+    for step in (step for flight in flights for step in flight.result.steps):
+        if step.outcome == COMPLETED and (seconds := step.figures.get("rms_seconds")):
+            shortest[step.label] = min(shortest.get(step.label, seconds), seconds)
+
+    def cut(step: StepResult) -> StepResult:
+        return (
+            step.over(shortest[step.label]) if step.outcome == COMPLETED and step.growth else step
+        )
+
+    return [
+        flight._replace(result=flight.result._replace(steps=list(map(cut, flight.result.steps))))
+        for flight in flights
+    ]
 
 
 def warnings_of(flights: Sequence[FlightResult]) -> list[str]:

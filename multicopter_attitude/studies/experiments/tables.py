@@ -2,11 +2,12 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from multicopter_attitude.analysis.export import text_cell
-from multicopter_attitude.analysis.steps import COMPLETED
+from multicopter_attitude.analysis.steps import COMPLETED, NOT_REACHED
 from multicopter_attitude.studies.experiments.results import Results
 from multicopter_attitude.studies.experiments.summary import (
     CONFIDENCE,
@@ -19,6 +20,7 @@ from multicopter_attitude.studies.experiments.summary import (
 
 _FIGURES = (
     "seconds",
+    "rms_seconds",
     *(f"{k}_{name}" for name in ("position_m", "tilt_deg", "yaw_deg") for k in ("rms", "max")),
     "height_lost_m",
     "sideways_m",
@@ -26,9 +28,13 @@ _FIGURES = (
     "rms_torque_mNm",
     "max_torque_mNm",
     "rms_thrust_N",
+    "max_thrust_N",
     "battery_V",
 )
-_KEY = "Position, tilt and yaw are RMS errors, and torque is the RMS of the law's demand."
+_KEY = (
+    "Position, tilt and yaw are RMS errors, and torque is the RMS of the law's demand, all over "
+    "the time that the quickest flight took for the step."
+)
 _CAUGHT = (
     "In a recovery the reference moves to where the vehicle stops, so height lost and sideways "
     "show how far it strayed."
@@ -97,6 +103,7 @@ def tables_of(results: Results, summary: Summary) -> list[ResultTable]:
 
     caption = [results.title, *results.notes, "Cells are the mean ± the standard deviation.", _KEY]
     caption += [_CAUGHT] * any(step.endswith((" flip", " kick", " throw")) for step in summary)
+    caption += _failures_not_shown(results, summary)
     tables = [_table(caption, ["Law", "Completed", *titles], ["", "", *units], means)]
     if len(results.laws) > 1:
         method = "paired by repeat" if results.paired else "not paired"
@@ -119,16 +126,27 @@ def _table(
     return ResultTable(" ".join(caption), titles, units, groups)
 
 
+def _failures_not_shown(results: Results, summary: Summary) -> list[str]:
+    counts = Counter(
+        f"{flight.law} in step {step.label} ({step.outcome.replace('_', ' ')})"
+        for flight in results.flights
+        for step in flight.result.steps
+        if step.label not in summary and step.outcome not in (COMPLETED, NOT_REACHED)
+    )
+    listed = ", ".join(f"{count} of {what}" for what, count in counts.items())
+    return [f"These flights failed in steps that are not shown: {listed}."] if counts else []
+
+
 def _outcomes(own: LawSummary) -> str:
     others = [f"{n} {o.replace('_', ' ')}" for o, n in own.outcomes.items() if o != COMPLETED]
     return ", ".join([f"{own.outcomes.get(COMPLETED, 0)}/{len(own.flown)}", *sorted(others)])
 
 
 def _formatter(measure: Measure, laws: Iterable[LawSummary]) -> Formatter:
-    """All laws in a step get the same decimals, which give the largest mean three figures."""
+    """All laws in a step get the same decimals, which give the least mean three figures."""
     means = [own.means[measure.column].mean for own in laws if measure.column in own.means]
-    largest = measure.scale * max((mean for mean in means if math.isfinite(mean)), default=0.0)
-    digits = min(sum(largest < limit for limit in (100.0, 10.0, 1.0)), 2 + (measure.unit != "cm"))
+    least = measure.scale * min((mean for mean in means if math.isfinite(mean)), default=0.0)
+    digits = min(sum(least < limit for limit in (100.0, 10.0, 1.0)), 2 + (measure.unit != "cm"))
 
     def show(value: float) -> str:
         rounded = round(measure.scale * value, digits) + 0.0  # The sum drops the sign of a zero.
