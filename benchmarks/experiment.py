@@ -50,7 +50,9 @@ def experiment(seed: int) -> tuple[float, float]:
 
 
 def rotorpy() -> float:
-    return float(peers.measure("rotorpy", peers.rotorpy_closed_loop, 60.0, 1)["speed"])
+    """Its flights are about as long as ours. It slows down in a longer hover, in our favour."""
+    runs = [peers.measure("rotorpy", peers.rotorpy_closed_loop, 20.0, 1) for _ in range(3)]
+    return float(statistics.median(run["speed"] for run in runs))
 
 
 def main() -> int:
