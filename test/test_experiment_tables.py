@@ -8,7 +8,8 @@ import subprocess
 import pytest
 from markdown_it import MarkdownIt
 
-from multicopter_attitude.analysis.steps import FlightSteps, StepResult
+from multicopter_attitude.analysis.step_figures import StepResult
+from multicopter_attitude.analysis.steps import FlightSteps
 from multicopter_attitude.studies.experiments import figure, markup, summary, tables
 from multicopter_attitude.studies.experiments.results import FlightResult, Results
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from multicopter_attitude.analysis.comparison import Stretch
 from multicopter_attitude.analysis.signals import Cycles
-from multicopter_attitude.analysis.steps import rms_and_peak
+from multicopter_attitude.analysis.step_figures import rms_and_peak
 from multicopter_attitude.bag.series import Array, text_at
 
 _MEASURES = ("position_m", "tilt_deg", "yaw_deg", "torque_mNm")

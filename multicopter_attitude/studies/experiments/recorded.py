@@ -11,13 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multicopter_attitude.analysis.signals import Cycles
-from multicopter_attitude.analysis.steps import (
-    NOT_REACHED,
-    WHOLE_FLIGHT,
-    FlightSteps,
-    StepResult,
-    flights_in,
-)
+from multicopter_attitude.analysis.step_figures import WHOLE_FLIGHT, StepResult
+from multicopter_attitude.analysis.steps import NOT_REACHED, FlightSteps, flights_in
 from multicopter_attitude.analysis.upsets import TOGETHER
 from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.series import text_at

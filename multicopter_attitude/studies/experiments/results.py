@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multicopter_attitude.analysis.signals import Cycles
+from multicopter_attitude.analysis.step_figures import StepResult
 from multicopter_attitude.analysis.steps import (
     ALWAYS,
     COMPLETED,
     NOT_REACHED,
     FlightSteps,
-    StepResult,
     steps_of,
 )
 from multicopter_attitude.bag.bodies import one_body

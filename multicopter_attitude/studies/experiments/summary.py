@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from multicopter_attitude.analysis.steps import COMPLETED, StepResult
+from multicopter_attitude.analysis.step_figures import StepResult
+from multicopter_attitude.analysis.steps import COMPLETED
 from multicopter_attitude.studies.experiments.results import Results
 
 CONFIDENCE = 0.95
