@@ -29,7 +29,7 @@ def until(terminal, text, count=1):
 
 @pytest.mark.live
 def test_each_flight_waits_for_the_operators_word(tmp_path):
-    (tmp_path / "m.yaml").write_text("[takeoff: 0.3, land]")
+    (tmp_path / "m.yaml").write_text("[takeoff: 0.3, hold: 1.5, land]")
     words = [sys.executable, "-m", "multicopter_attitude", "experiment", "--out=a", "--json"]
     words += ["--lab", "--sim", "--mission=m.yaml", f"--laws={','.join(LAWS)}", "--repeats=1"]
     environment, out = dict(os.environ), tmp_path / "a"
@@ -62,7 +62,8 @@ def test_each_flight_waits_for_the_operators_word(tmp_path):
         rows = list(csv.DictReader(file))
     assert [(row["step"], row["step_outcome"]) for row in rows] == [
         ("1 takeoff", "completed"),
-        ("2 land", "completed"),
+        ("2 hold", "completed"),
+        ("3 land", "completed"),
     ]
     assert all(0.0 < float(row["rms_position_m"]) < 0.3 for row in rows)
     (other,) = set(LAWS) - {rows[0]["controller"]}

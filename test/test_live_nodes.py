@@ -1,5 +1,7 @@
 """How single nodes meet the middleware: who matches, what queues, and when orders arrive."""
 
+import sys
+
 import pytest
 from live import PoseStamped, QoSProfile, SetParameters, Trigger, Twist, Watcher, rclpy
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
@@ -9,6 +11,8 @@ from multicopter_attitude.control.algebra import Quat, Vec3
 from multicopter_attitude.control.cascade import State
 from multicopter_attitude.interfaces.messages import Pose
 from multicopter_attitude.interfaces.topics import topics_of
+from multicopter_attitude.launching.children import Child
+from multicopter_attitude.launching.processes import Process
 from multicopter_attitude.nodes.bridge_node import BridgeNode
 from multicopter_attitude.nodes.common.base import BaseNode, qos_of, start_ros
 from multicopter_attitude.nodes.common.poses import PoseSubscription
@@ -171,3 +175,28 @@ def test_a_node_written_against_the_first_release_still_runs(make):
     assert (old.node.get_namespace(), old.core.NAME) == ("/cf1", "echo")
     plain.clients = ["a name that rclpy's Node has too"]
     assert isinstance(old, Shell) and issubclass(OperatorNode, Shell)
+
+
+STUCK_IN_THE_MIDDLEWARE = """
+import itertools
+from multicopter_attitude.nodes.common.base import BaseNode, start_ros
+
+class Stuck(BaseNode):
+    def housekeeping(self):
+        self.finish()
+
+    def destroy_node(self):
+        sum(itertools.repeat(0))  # As in Fast DDS, no thread or handler of Python gets a turn.
+
+start_ros()
+Stuck("stuck").run()
+"""
+
+
+def test_a_node_whose_middleware_cannot_close_ends_all_the_same_and_is_no_failure():
+    child = Child(Process("guard", [sys.executable, "-c", STUCK_IN_THE_MIDDLEWARE]), print)
+    try:
+        child.popen.wait(60)
+    finally:
+        child.popen.kill()
+    assert child.status == 0

@@ -44,6 +44,12 @@ class Child:
     def running(self) -> bool:
         return self.popen.poll() is None
 
+    @property
+    def status(self) -> int:
+        """Once it has ended. Our nodes get SIGALRM only after they have finished their work."""
+        status = self.popen.returncode
+        return 0 if self.process.ours and status == -signal.SIGALRM else status
+
     def signal(self, number: int) -> None:
         self.popen.send_signal(number)
 

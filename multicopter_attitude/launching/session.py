@@ -181,7 +181,7 @@ class Session:
             self.console.say(f"{name} is not ready: {texts}" if codes else f"{name} is ready.")
 
     def _on_end(self, child: Child) -> None:
-        process, status = child.process, child.popen.returncode
+        process, status = child.process, child.status
         self._ended[process.label] = time.monotonic()
         if process.role == "rviz" or (status == 0 and (self._closing or process.role == "bridge")):
             return
@@ -211,7 +211,7 @@ class Session:
         """A node can also fail after the landing, and a recorder then leaves its bag unfinished."""
         end_all(self._children)
         for child in self._children:
-            process, status = child.process, child.popen.returncode
+            process, status = child.process, child.status
             if process.role not in (*VEHICLE_NODES, "recorder") or process.label in self._ended:
                 continue
             # Our own signal kills a node that is still starting.

@@ -24,6 +24,8 @@ from multicopter_attitude.interfaces.topics import Topic
 from multicopter_attitude.nodes.common.output import unblocked_output
 
 MAX_LINGER = 60.0
+LAST_SECONDS = 2
+"""How long a node that has finished its work waits for the middleware to close."""
 HOUSEKEEPING_PERIOD = 0.1
 SECOND_PRESS = 1.0
 """One Ctrl-C can arrive twice: from the terminal, and from `ros2 launch`."""
@@ -126,6 +128,7 @@ class BaseNode(Node):
         self.pressed_twice = False
         self._started_at = time.monotonic()
         self._parent: int | None = None
+        self._owns_process = False
         self._asked_at: float | None = None
         self._pressed_at: float | None = None
         self._urgent = False
@@ -187,7 +190,7 @@ class BaseNode(Node):
         self._own_executor.spin_until_future_complete(self._done, timeout_sec=seconds)
 
     def run(self) -> int:
-        self._parent = _PARENT
+        self._parent, self._owns_process = _PARENT, True
         take_signals(self._on_signal)
         signal.signal(signal.SIGUSR1, self._on_signal)
         # rclpy's logger makes this call, and the first one searches all modules, for up to 30 ms.
@@ -210,8 +213,15 @@ class BaseNode(Node):
             self._done.set_result(None)
 
     def close(self) -> None:
+        """A subclass does its own work first, since the process may end in here."""
         self._own_executor.shutdown()
+        # The wheels' Fast DDS spins for ever, with the interpreter held, if it is closed while it
+        # hears of another node's end. Only a signal without a handler gets out of that.
+        if self._owns_process:
+            signal.alarm(LAST_SECONDS)
         self.destroy_node()
+        if self._owns_process:
+            signal.alarm(0)
 
     def housekeeping(self) -> None:
         """Called ten times a second."""
