@@ -13,5 +13,5 @@ trap 'kill -- -$meanwhile 2>/dev/null || true; cat "$log"; rm "$log"' EXIT
 trap 'exit 130' INT TERM
 make -j2 test-oldest test-clocked
 make test-in-pairs
-wait $meanwhile
 make test-alone
+wait $meanwhile
