@@ -50,7 +50,9 @@ def test_export_has_each_number_just_while_a_law_kept_it(tmp_path):
 
 def test_a_bag_from_before_there_was_memory_has_no_such_columns(tmp_path):
     columns = export(tmp_path, Path(__file__).parent / "bags" / "format_2")
-    assert "true_wz" in columns and not [name for name in columns if name.startswith("law_")]
+    wanted = ["ref_vx", "ref_vy", "ref_vz", "qx_des", "qy_des", "qz_des", "qw_des"]
+    assert list(columns)[-11:] == ["true_wz", *wanted, "mode", "controller", "step"]
+    assert not [name for name in columns if name.startswith("law_")]
 
 
 def test_what_no_law_sent_is_left_out_and_told(tmp_path):
