@@ -19,6 +19,7 @@ from multicopter_attitude.analysis.imbalance import Trim, trims_of
 from multicopter_attitude.analysis.recoveries import UpsetResult, results_of
 from multicopter_attitude.analysis.remembered import memory_curves
 from multicopter_attitude.analysis.signals import Cycles, Track
+from multicopter_attitude.analysis.step_figures import kind_of
 from multicopter_attitude.analysis.upsets import during
 from multicopter_attitude.bag.bodies import load_bodies
 from multicopter_attitude.bag.reader import Bag, open_bag
@@ -232,7 +233,7 @@ def _identified(track: Track, cycles: Cycles) -> Identification:
     sent = cycles.sent.rows(~during(cycles.upsets, times) & (times < cycles.loaded_at))
     places, attitudes = poses.values[:, :3], poses.values[:, 3:]
     found = identify(sent.times, sent.values[:, 0], poses.times, places, attitudes, cycles.config)
-    if not found.attempted and any(step.endswith(" multisine") for _, step in cycles.body.steps):
+    if not found.attempted and any(kind_of(step) == "multisine" for _, step in cycles.body.steps):
         text = "The multisine was too short or too weak to identify the vehicle. It needs 10 s."
         found = found._replace(text=text, attempted=True)
     if found.delay is None and cycles.loaded_at < math.inf:

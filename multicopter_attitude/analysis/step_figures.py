@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multicopter_attitude.analysis.error_table import ERROR_MEASURES, rms_and_peak
 from multicopter_attitude.analysis.recoveries import NOT_STARTED, UpsetResult
 from multicopter_attitude.analysis.signals import Cycles
 from multicopter_attitude.analysis.upsets import THROW
@@ -47,13 +48,6 @@ def kind_of(label: str) -> str:
     return label.rpartition(" ")[2]
 
 
-def rms_and_peak(values: Array) -> tuple[float, float]:
-    sizes = np.abs(values[np.isfinite(values)])
-    if not len(sizes):
-        return math.nan, math.nan
-    return float(np.sqrt(np.mean(sizes**2))), float(sizes.max())
-
-
 def with_figures(
     step: StepResult,
     cycles: Cycles,
@@ -68,13 +62,8 @@ def with_figures(
         return step
     flown = float(rows.sum() * cycles.states.period)
     figures, growth = {"seconds": float(np.ptp(times[within])), "rms_seconds": flown}, {}
-    for name, values in (
-        ("position_m", cycles.position_error.norm()),
-        ("tilt_deg", np.degrees(cycles.tilt_error)),
-        ("yaw_deg", np.degrees(cycles.yaw_error)),
-        ("torque_mNm", 1e3 * cycles.torque.norm()),
-        ("thrust_N", cycles.wrench.values[:, 0]),
-    ):
+    measures = {name: measure(cycles) for name, measure in ERROR_MEASURES.items()}
+    for name, values in (measures | {"thrust_N": cycles.wrench.values[:, 0]}).items():
         figures[f"rms_{name}"], figures[f"max_{name}"] = rms_and_peak(values[rows])
         growth[f"rms_{name}"] = _growth(values[rows], flown)
     places, began = cycles.states.values[:, :3], float(times[rows][0])

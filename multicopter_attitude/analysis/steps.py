@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from multicopter_attitude.analysis.recoveries import results_of
 from multicopter_attitude.analysis.signals import Cycles, Track
 from multicopter_attitude.analysis.step_figures import (
@@ -24,7 +26,6 @@ from multicopter_attitude.missions.pilot import outcome_of
 COMPLETED, NOT_REACHED, LAW_FAILED = "completed", "not_reached", "law_failed"
 _WAITS = ("hold", "set")
 _STARTS = ("takeoff", "throw")
-ALWAYS = (0.0, math.inf)
 
 
 class FlightSteps(NamedTuple):
@@ -47,11 +48,12 @@ def flights_in(body: Body) -> list[tuple[float, float]]:
     return list(itertools.pairwise([0.0, *starts, math.inf]))
 
 
+@np.errstate(all="ignore")  # Bags hold NaN and worse.
 def steps_of(
     cycles: Cycles,
     planned: Sequence[str] = (),
     told: tuple[str, str] | None = None,
-    during: tuple[float, float] = ALWAYS,
+    during: tuple[float, float] = (0.0, math.inf),
 ) -> FlightSteps:
     """A result for each of the `planned` steps, or else for those in the bag.
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from multicopter_attitude.analysis.step_figures import kind_of
 from multicopter_attitude.cli.bag_files import printable, replacing
 from multicopter_attitude.cli.common import Result, add_config_arguments
 from multicopter_attitude.cli.experiment_lab import add_live_arguments, fly_live, programs_of
@@ -116,7 +117,7 @@ def _chosen(wanted: list[str] | None, labels: list[str]) -> list[str]:
             raise InputError(f"--steps: the mission has no step '{word}'. {suggest(word, labels)}")
     if wanted:
         return [label for label in labels if {label, *label.split()} & set(wanted)]
-    return [label for label in labels if not label.endswith(" set")] or labels
+    return [label for label in labels if kind_of(label) != "set"] or labels
 
 
 def _how_to_go_on(args: argparse.Namespace) -> str:

@@ -8,7 +8,7 @@ from multicopter_attitude.cli.common import Result
 from multicopter_attitude.config import Config, changed
 from multicopter_attitude.config.derived import check_laws
 from multicopter_attitude.config.files import read_entries
-from multicopter_attitude.config.values import SPECS, checked
+from multicopter_attitude.config.values import checked, unit_of
 from multicopter_attitude.control.loading import BUILT_IN_LAWS
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.flight.preflight import throw_refusals
@@ -174,7 +174,7 @@ def _sweep(
     summaries = {law: [campaign.summary(next(flown)) for _ in values] for law in configs}
     shares = {law: [s["recovered"] for s in summaries[law]] for law in configs}
     limits = {law: values[campaign.last_tolerated(shares[law])] for law in configs}
-    label = f"{key}, {SPECS[key].unit}" if key in SPECS and SPECS[key].unit else key
+    label = f"{key}, {unit_of(key)}" if unit_of(key) else key
     files = []
     if out:
         from multicopter_attitude.studies import campaign_files

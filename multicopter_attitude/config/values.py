@@ -29,6 +29,11 @@ def _specs(group: Any, prefix: str = "") -> dict[str, Spec]:
 SPECS = _specs(Config)
 
 
+def unit_of(key: str) -> str:
+    """A law's own parameters have none, and an old bag may have names that the schema lacks."""
+    return SPECS[key].unit if key in SPECS else ""
+
+
 def live_node(key: str) -> str:
     """The node on which a parameter may change in flight, if any."""
     return "attitude" if key.startswith(OWN_PREFIX) else SPECS[key].live if key in SPECS else ""

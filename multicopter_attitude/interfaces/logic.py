@@ -1,6 +1,7 @@
 """What the logic of all nodes shares: one way in, one way out, and a journal."""
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
@@ -16,6 +17,8 @@ Handlers = dict[str, Callable[[float, Any], Any]]
 
 PAGE_SECONDS = 0.2
 PAGES_PER_SNAPSHOT = 10
+ASSIGNMENT = re.compile(r"([\w.]+) = (.*?)(?=, [\w.]+ = |$)")
+"""Finds each key and its value in the text of a `parameters` event."""
 _compact = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 RECORDS = {
     kind.__name__: kind

@@ -25,7 +25,7 @@ from multicopter_attitude.sim.offline import OfflineFlight
 
 SAME_REFERENCE = 0.005
 """Metres by which a recomputed reference may lie off the recorded one where the flights part."""
-_ORDERS: tuple[str, ...] = (
+_ORDERS = (
     "request",
     "halt",
     "shutdown",
@@ -35,8 +35,10 @@ _ORDERS: tuple[str, ...] = (
     "parameters",
     "follow",
     "lease",
+    "input_reference",
+    "input_acceleration",
+    "input_rates",
 )
-_ORDERS += ("input_reference", "input_acceleration", "input_rates")
 
 
 @dataclass

@@ -14,7 +14,7 @@ _STYLES = {
     "proportional_tilt": ("#0072B2", "--"),
     "predictive_tilt": ("#CC79A7", "-"),
 }
-_OWN_COLOURS: tuple[str, ...] = (
+_OWN_COLOURS = (
     "#000000",
     "#56B4E9",
     "#999999",
@@ -22,8 +22,10 @@ _OWN_COLOURS: tuple[str, ...] = (
     "#882255",
     "#999933",
     "#44AA99",
+    "#8C510A",
+    "#AA4499",
+    "#117733",
 )
-_OWN_COLOURS += ("#8C510A", "#AA4499", "#117733")
 
 
 def style(law: str, laws: Sequence[str] = ()) -> dict[str, Any]:

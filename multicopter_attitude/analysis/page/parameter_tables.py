@@ -1,18 +1,17 @@
 """The parameters that flew, with the schema's units."""
 
 import json
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from multicopter_attitude.analysis.page.drawing import MAX_CHANGES
 from multicopter_attitude.analysis.page.markup import folded, table
 from multicopter_attitude.analysis.report import Subject
-from multicopter_attitude.config.values import SPECS
+from multicopter_attitude.config.values import unit_of
+from multicopter_attitude.interfaces.logic import ASSIGNMENT
 
 MAX_SIDE_BY_SIDE = 4
 """More flights than this get a row each in place of a column, so that the table fits the page."""
-_ASSIGNMENT = re.compile(r"([\w.]+) = .*?(?=, [\w.]+ = |$)")
 
 
 def parameter_tables(subjects: Sequence[Subject]) -> str:
@@ -32,27 +31,22 @@ def parameter_tables(subjects: Sequence[Subject]) -> str:
     ]
     if live:
         html += "<p>Set while running:</p>" + table(["Flight", "Law", "Time, s", "Change"], live)
-    same = [[key, own[0], _unit(key)] for key, own in values.items() if key not in differing]
+    same = [[key, own[0], unit_of(key)] for key, own in values.items() if key not in differing]
     summary = f"All{' the others' * bool(differing)}, as at the start"
     return html + folded(summary, table(["Parameter", "Value", "Unit"], same))
 
 
 def _differences(flown: list[Subject], values: dict[str, list[str]]) -> str:
     if len(flown) <= MAX_SIDE_BY_SIDE:
-        rows = ([key, *own, _unit(key)] for key, own in values.items())
+        rows = ([key, *own, unit_of(key)] for key, own in values.items())
         return table(["Parameter", *(subject.title for subject in flown), "Unit"], rows)
-    head = (f"{key}, {_unit(key)}" if _unit(key) else key for key in values)
+    head = (f"{key}, {unit_of(key)}" if unit_of(key) else key for key in values)
     columns = [[s.label for s in flown], [s.law for s in flown], *values.values()]
     return table(["Flight", "Law", *head], zip(*columns, strict=True))
 
 
-def _unit(key: str) -> str:
-    """A law's own parameters have none, and an old bag may have names that the schema lacks."""
-    return SPECS[key].unit if key in SPECS else ""
-
-
 def _with_units(change: str) -> str:
-    return _ASSIGNMENT.sub(lambda found: f"{found[0]} {_unit(found[1])}".rstrip(), change)
+    return ASSIGNMENT.sub(lambda found: f"{found[0]} {unit_of(found[1])}".rstrip(), change)
 
 
 def _setting(value: Any) -> str:

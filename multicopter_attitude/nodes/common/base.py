@@ -128,7 +128,7 @@ class BaseNode(Node):
         self.pressed_twice = False
         self._started_at = time.monotonic()
         self._parent: int | None = None
-        self._owns_process = False
+        """Known only in `run`, where the node has the process to itself."""
         self._asked_at: float | None = None
         self._pressed_at: float | None = None
         self._urgent = False
@@ -190,7 +190,7 @@ class BaseNode(Node):
         self._own_executor.spin_until_future_complete(self._done, timeout_sec=seconds)
 
     def run(self) -> int:
-        self._parent, self._owns_process = _PARENT, True
+        self._parent = _PARENT
         take_signals(self._on_signal)
         signal.signal(signal.SIGUSR1, self._on_signal)
         # rclpy's logger makes this call, and the first one searches all modules, for up to 30 ms.
@@ -217,10 +217,10 @@ class BaseNode(Node):
         self._own_executor.shutdown()
         # The wheels' Fast DDS spins for ever, with the interpreter held, if it is closed while it
         # hears of another node's end. Only a signal without a handler gets out of that.
-        if self._owns_process:
+        if self._parent is not None:
             signal.alarm(LAST_SECONDS)
         self.destroy_node()
-        if self._owns_process:
+        if self._parent is not None:
             signal.alarm(0)
 
     def housekeeping(self) -> None:

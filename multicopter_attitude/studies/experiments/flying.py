@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from multicopter_attitude.analysis.steps import steps_of
 from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.writer import BagWriter, claim_path
 from multicopter_attitude.config import Config
-from multicopter_attitude.config.values import SPECS
+from multicopter_attitude.config.values import unit_of
 from multicopter_attitude.errors import InputError
 from multicopter_attitude.missions.files import Mission
 from multicopter_attitude.sim.offline import OfflineFlight
@@ -18,7 +19,6 @@ from multicopter_attitude.studies.experiments.results import (
     FlightResult,
     Results,
     cycles_of,
-    measured,
     over_shared_times,
     warnings_of,
     without_figures,
@@ -64,7 +64,7 @@ def _fly_and_measure(job: _Job, advance: Callable[[float], None]) -> FlightResul
     )
     try:
         bag = open_bag(path)
-        result = measured(cycles_of(bag), mission.labels, told)
+        result = steps_of(cycles_of(bag), mission.labels, told)
         flight = flight._replace(result=result, code_hash=bag.code_hash, damaged=bool(bag.damage))
     except InputError:
         if told[0] == "landed":  # Any other flight may have ended before its first pose.
@@ -98,7 +98,7 @@ def _simulate(job: _Job, advance: Callable[[float], None]) -> tuple[str, str]:
 
 def _what_varied(experiment: Experiment, mission: Mission) -> list[str]:
     ranges = [
-        f"{key} from {low:g} to {high:g} {SPECS[key].unit if key in SPECS else ''}".strip()
+        f"{key} from {low:g} to {high:g} {unit_of(key)}".strip()
         for key, (low, high) in experiment.vary.items()
     ]
     drawn = [f"Each repeat drew {', '.join(ranges)}, uniformly."] * bool(ranges)
@@ -123,7 +123,7 @@ def _set_aside(folder: ExperimentFolder, runs: list[Run]) -> list[str]:
     for run in runs:
         for path in folder.bags_set_aside(run):
             try:
-                outcome = measured(cycles_of(open_bag(path))).outcome
+                outcome = steps_of(cycles_of(open_bag(path))).outcome
             except InputError:
                 outcome = "refused"
             if outcome != "refused":

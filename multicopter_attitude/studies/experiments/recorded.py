@@ -1,7 +1,6 @@
 """Makes an experiment of bags that were flown without one."""
 
 import itertools
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,26 +11,25 @@ import numpy as np
 
 from multicopter_attitude.analysis.signals import Cycles
 from multicopter_attitude.analysis.step_figures import WHOLE_FLIGHT, StepResult
-from multicopter_attitude.analysis.steps import NOT_REACHED, FlightSteps, flights_in
+from multicopter_attitude.analysis.steps import NOT_REACHED, FlightSteps, flights_in, steps_of
 from multicopter_attitude.analysis.upsets import TOGETHER
 from multicopter_attitude.bag.reader import open_bag
 from multicopter_attitude.bag.series import text_at
 from multicopter_attitude.config import flatten
 from multicopter_attitude.errors import InputError, suggest
 from multicopter_attitude.interfaces import modes
+from multicopter_attitude.interfaces.logic import ASSIGNMENT
 from multicopter_attitude.studies.experiments.design import MAX_FLIGHTS, MAX_LAWS
 from multicopter_attitude.studies.experiments.results import (
     FlightResult,
     Results,
     cycles_of,
-    measured,
     over_shared_times,
     warnings_of,
 )
 from multicopter_attitude.studies.workers import Workers
 
 _SET_LATER = "parameters set in flight"
-_SETTING = re.compile(r"([\w.]+) = (.*?)(?=, [\w.]+ = |$)")
 _BESIDE_THE_POINT = ("controller", "spare_controllers", "bag", "mission", "sim.udp_port")
 
 
@@ -83,7 +81,7 @@ def _read(path: Path, advance: Callable[[float], None], vehicle: str | None) -> 
             "bag with others over the stretch that they share."
         )
     for during in flights_in(cycles.body):
-        result, whole = (measured(cycles, steps, None, during) for steps in ((), [WHOLE_FLIGHT]))
+        result, whole = (steps_of(cycles, steps, None, during) for steps in ((), [WHOLE_FLIGHT]))
         parameters = flatten(cycles.config) | {_SET_LATER: _set_later(cycles, during[1])}
         facts = str(path.resolve()), parameters, result, bag.code_hash, bool(bag.damage)
         found.append(_Recorded(FlightResult(_law(cycles, *during), 0, *facts), whole, bag.start))
@@ -103,9 +101,9 @@ def _law(cycles: Cycles, start: float, stop: float) -> str:
 
 def _set_later(cycles: Cycles, stop: float) -> str:
     """The parameters besides the law that had been set by the last take-off or in its flight."""
-    until = max((time for time in cycles.times[cycles.flying] if time < stop), default=0.0)
+    until = cycles.times[cycles.flying & (cycles.times < stop)].max(initial=0.0)
     texts = [e.text for time, e in cycles.body.events if e.code == "parameters" and time <= until]
-    values = dict(pair for text in texts for pair in _SETTING.findall(text))
+    values = dict(pair for text in texts for pair in ASSIGNMENT.findall(text))
     return "; ".join(f"{key} = {value}" for key, value in values.items() if key != "controller")
 
 

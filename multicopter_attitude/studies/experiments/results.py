@@ -8,13 +8,7 @@ import numpy as np
 
 from multicopter_attitude.analysis.signals import Cycles
 from multicopter_attitude.analysis.step_figures import StepResult
-from multicopter_attitude.analysis.steps import (
-    ALWAYS,
-    COMPLETED,
-    NOT_REACHED,
-    FlightSteps,
-    steps_of,
-)
+from multicopter_attitude.analysis.steps import COMPLETED, NOT_REACHED, FlightSteps
 from multicopter_attitude.bag.bodies import one_body
 from multicopter_attitude.bag.reader import Bag
 from multicopter_attitude.errors import InputError
@@ -54,16 +48,6 @@ def without_figures(steps: Sequence[str], outcome: str, reason: str) -> FlightSt
     """For a flight whose bag holds nothing to measure."""
     rest = [StepResult(label, NOT_REACHED, {}) for label in steps[1:]]
     return FlightSteps(outcome, reason, [StepResult(steps[0], outcome, {}), *rest])
-
-
-def measured(
-    cycles: Cycles,
-    steps: Sequence[str] = (),
-    told: tuple[str, str] | None = None,
-    during: tuple[float, float] = ALWAYS,
-) -> FlightSteps:
-    with np.errstate(all="ignore"):
-        return steps_of(cycles, steps, told, during)
 
 
 def over_shared_times(flights: Sequence[FlightResult]) -> list[FlightResult]:

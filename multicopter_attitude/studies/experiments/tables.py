@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from multicopter_attitude.analysis.export import text_cell
+from multicopter_attitude.analysis.step_figures import kind_of
 from multicopter_attitude.analysis.steps import COMPLETED, NOT_REACHED
 from multicopter_attitude.studies.experiments.results import Results
 from multicopter_attitude.studies.experiments.summary import (
@@ -102,7 +103,7 @@ def tables_of(results: Results, summary: Summary) -> list[ResultTable]:
             differences[step] += [[law, *cells]] * (law != first)
 
     caption = [results.title, *results.notes, "Cells are the mean ± the standard deviation.", _KEY]
-    caption += [_CAUGHT] * any(step.endswith((" flip", " kick", " throw")) for step in summary)
+    caption += [_CAUGHT] * any(kind_of(step) in ("flip", "kick", "throw") for step in summary)
     caption += _failures_not_shown(results, summary)
     tables = [_table(caption, ["Law", "Completed", *titles], ["", "", *units], means)]
     if len(results.laws) > 1:
